@@ -1,0 +1,1 @@
+"""The symbolic, immutable form of a model, and the algebra on it."""

@@ -1,0 +1,1 @@
+"""Exact rewritings of the IR, one to a module."""

@@ -1,0 +1,54 @@
+"""What a model sees of its data: records, tables and networks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+
+class Record(str):
+    """A row, link or arc. It is its own key, so it indexes and prints as text, and its columns are attributes."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+        def __setattr__(self, name: str, value: Any) -> None: ...
+
+
+class Members:
+    """An ordered set that can turn a key back into its element."""
+
+    def __init__(self, name: str, elements: Iterable[Any]) -> None:
+        self.name = name
+        self.by_key: dict[Any, Any] = {element: element for element in elements}
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.by_key)
+
+    def __len__(self) -> int:
+        return len(self.by_key)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.by_key
+
+
+@dataclass(eq=False)
+class Network:
+    """Nodes are text. A link `from-to` has `tail`, `head` and the columns of its first row.
+
+    An arc `tail>head` has `tail`, `head`, `link` and the columns of its own row. A parallel one adds `#2`.
+    """
+
+    name: str
+    nodes: Members
+    links: Members
+    arcs: Members
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # Nodes where a route may start or end, but which it may not pass through.
+    zones: frozenset[str] = frozenset()
+
+    def usable(self, arc: Record, origin: str) -> bool:
+        """Whether a simple path from `origin` could use the arc."""
+        return arc.tail != arc.head and (arc.tail == origin or arc.tail not in self.zones)

@@ -1,0 +1,1 @@
+"""The fast search for a leader who switches the arcs of shortest routes."""

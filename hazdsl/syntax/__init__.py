@@ -1,0 +1,1 @@
+"""From .haz text to a syntax tree, and back."""
