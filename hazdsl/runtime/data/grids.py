@@ -29,7 +29,7 @@ HeaderScore = Callable[[list[list[DataCell]]], tuple[int, ...]]
 
 @dataclass
 class CellGrid:
-    """Rows of cells, the header among them. The fields after `unit` are for formats that describe a graph."""
+    """Rows of cells, the header among them. The last four fields are for formats that describe a graph."""
 
     file: str
     rows: list[list[DataCell]] = field(default_factory=list)
@@ -37,9 +37,11 @@ class CellGrid:
     lines: Sequence[str] = ()
     delimiter: str = ""
     unit: str = ""  # what a row is called where the first is surely the header and no other is a note
+    row_numbers: list[int] = field(default_factory=list)  # where the units are not simply counted
     directed: list[bool] | None = None  # for each row: an arc, or an edge that is a road by itself
     nodes: dict[str, tuple[float, float] | None] = field(default_factory=dict)
     zones: frozenset[str] = frozenset()
+    line_ends: list[tuple[tuple[float, float], tuple[float, float]] | None] = field(default_factory=list)
 
     def cell(self, row: int, column: int) -> DataCell:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
@@ -47,7 +49,8 @@ class CellGrid:
     def span(self, row: int, column: int | None = None) -> Span:
         line = self.line_numbers[row] if self.line_numbers else 0
         if not line:
-            return Span(f"{self.file}, {self.unit} {row}" if row else self.file)
+            number = self.row_numbers[row] if self.row_numbers else row
+            return Span(f"{self.file}, {self.unit} {number}" if row else self.file)
         if self.lines:
             text, delimiter = self.lines[line - 1].rstrip("\r\n"), self.delimiter
         else:

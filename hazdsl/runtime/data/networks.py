@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from hazdsl.runtime.data.cells import TRUTH_WORDS, key_text, loose_key
+from hazdsl.runtime.data.graphs import graphml_grid, networkx_grid, osm_speed, tntp_grid
 from hazdsl.runtime.data.grids import CellGrid, read_grid
 from hazdsl.runtime.data.layout import WantedHeaders
+from hazdsl.runtime.data.lines import geojson_grid, gis_grid
 from hazdsl.runtime.data.records import Members, Network, Record
 from hazdsl.runtime.data.schema import Column, Schema
-from hazdsl.runtime.data.sources import TABLE_SUFFIXES, Sources, files_named_like
+from hazdsl.runtime.data.sources import GIS_SUFFIXES, TABLE_SUFFIXES, Sources, files_named_like
 from hazdsl.runtime.data.tables import RowReader, headers_wanted_by, make_record, table_grid
 from hazdsl.runtime.diagnostics import Diagnostic, Span
 
@@ -58,14 +60,14 @@ def load_network(sources: Sources, schema: Schema) -> Network:
     if not any(column.name == "oneway" for column in columns):
         wanted = replace(wanted, optional=[*wanted.optional, "oneway"])
     source = sources.locate(schema)
-    grid = table_grid(sources, schema, source, wanted)
+    grid = network_grid(sources, schema, source, wanted)
     reader = RowReader(sources, grid, columns, wanted)
     roads = [road_of_row(reader, row, values) for row, values in reader.read_rows()]
     first_seen: dict[str, tuple[str, int, Column]] = {}
     for road in roads:
         for node, column in zip(road.ends, (tail, head), strict=True):
             first_seen.setdefault(node, (node, road.row, column))
-    if grid.directed is None:
+    if grid.directed is None:  # a graph declares its nodes, so they are not slips
         reader.check_spellings(first_seen.values())
     reader.finish()
 
@@ -86,10 +88,41 @@ def load_network(sources: Sources, schema: Schema) -> Network:
     return network
 
 
+def network_grid(sources: Sources, schema: Schema, source: object, wanted: WantedHeaders) -> CellGrid:
+    suffix = source.suffix.lower() if isinstance(source, Path) else ""
+    if not isinstance(source, Path) and hasattr(source, "is_directed"):
+        grid = networkx_grid(schema.name, source)
+    elif not isinstance(source, Path) or suffix not in (
+        ".tntp",
+        ".graphml",
+        ".xml",
+        ".geojson",
+        ".json",
+        *GIS_SUFFIXES,
+    ):
+        grid = table_grid(sources, schema, source, wanted)
+    elif suffix == ".tntp":
+        grid = tntp_grid(sources, source)
+    elif suffix in (".graphml", ".xml"):
+        grid = graphml_grid(sources, source)
+    elif suffix in GIS_SUFFIXES:
+        grid = gis_grid(sources, source, schema.sheet, wanted)
+    else:
+        grid = geojson_grid(sources, source, wanted)
+    if grid.rows and "maxspeed" in grid.rows[0] and (grid.unit or "osmid" in grid.rows[0]):
+        column = grid.rows[0].index("maxspeed")
+        for row in grid.rows[1:]:
+            row[column : column + 1] = map(osm_speed, row[column : column + 1])
+    return grid
+
+
 def road_of_row(reader: RowReader, row: int, values: dict[str, Any]) -> RoadRow:
     grid, index = reader.grid, reader.layout.columns.get("oneway")
     declared = next((column for column in reader.columns if column.name == "oneway"), None)
     values["tail"], values["head"] = key_text(values["tail"]), key_text(values["head"])
+    if grid.line_ends:
+        for node, point in zip((values["tail"], values["head"]), grid.line_ends[row] or (), strict=False):
+            grid.nodes.setdefault(node, point)
     if declared:
         word = key_text(values[declared.attribute or declared.name])
     elif grid.directed and grid.directed[row]:
@@ -151,10 +184,14 @@ def name_links_and_arcs(roads: list[RoadRow]) -> tuple[list[Record], list[Record
 
 
 def add_node_file(sources: Sources, links: Path, grid: CellGrid, nodes: list[str]) -> None:
-    found = files_named_like(links.with_name("nodes.csv"), TABLE_SUFFIXES)
-    if not found or links in found:
+    own = files_named_like(links.with_name(links.name.lower().replace("_net.tntp", "_node.tntp")), ())
+    shared = files_named_like(links.with_name("nodes.csv"), TABLE_SUFFIXES)
+    if own and links not in own:
+        places = tntp_grid(sources, own[0])
+    elif shared and links not in shared:
+        places = read_grid(sources, shared[0], NODE_FILE_HEADERS.score, name="nodes")
+    else:
         return
-    places = read_grid(sources, found[0], NODE_FILE_HEADERS.score, name="nodes")
     if not NODE_FILE_HEADERS.score(places.rows)[0]:
         sources.warn("without the columns node, x and y, this file places no nodes", Span(places.file))
         return
