@@ -31,6 +31,8 @@ WHOLE_NUMBER_NAME = re.compile(r"(-?(?:0|[1-9]\d*))[.,](?:00?|0{4,})")
 def tidy_text(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.encode(errors="replace").decode()).translate(INVISIBLE_MARKS)
+    if not text.isprintable():
+        text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f]", "", text)  # colour codes and other controls
     return " ".join(text.split())
 
 

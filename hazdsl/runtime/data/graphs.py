@@ -45,6 +45,8 @@ def tntp_grid(sources: Sources, path: Path) -> CellGrid:
             else:
                 grid.rows.append(list(content.split()))
                 grid.line_numbers.append(number)
+    if len(grid.rows) == 1 and not metadata:
+        raise mistake("the file holds no TNTP data", Span(file))
     width = len(grid.rows[1]) if len(grid.rows) > 1 else 0
     for row in range(1, len(grid.rows)):
         if len(grid.rows[row]) != width:
@@ -117,7 +119,7 @@ def networkx_grid(name: str, graph: Any) -> CellGrid:
 
 
 def edges_grid(
-    file: str, nodes: Iterable[tuple[Any, Mapping[Any, Any]]], edges: list[tuple[Any, Any, Mapping[Any, Any], bool]]
+    file: str, nodes: Iterable[tuple[Any, Mapping[Any, Any]]], edges: list[tuple[Any, Any, Any, bool]]
 ) -> CellGrid:
     records = []
     for tail, head, data, directed in edges:

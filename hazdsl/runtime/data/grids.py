@@ -95,10 +95,15 @@ def decode_data(sources: Sources, file: str, content: bytes) -> str:
         encoding = "utf-8-sig"
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8-sig" or 0 in content:
             text = "\0"
         else:
+            attempt = content.decode(errors="replace")
+            if len(re.findall("[^\0-\x7f]", attempt)) > 2 * attempt.count("\ufffd") or attempt[0] == "\ufeff":
+                line = len((error.object[: error.start] + b".").splitlines())
+                span = Span(file, line, excerpt=text_lines(file, attempt)[line - 1].rstrip())
+                raise mistake("this line is not UTF-8, unlike the rest", span, "retype it, and save as UTF-8") from None
             encoding = guess_code_page(content)
             text = content.decode(encoding, errors="replace")
             sample = next(iter(re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)), "")

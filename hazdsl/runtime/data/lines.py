@@ -30,9 +30,10 @@ def geojson_grid(sources: Sources, path: Path, wanted: WantedHeaders) -> CellGri
         document = json.loads(text)
         if not isinstance(document, dict) or document.get("type") not in ("FeatureCollection", "Feature"):
             raise ValueError("it must be a FeatureCollection")
+        collection = document["type"] == "FeatureCollection"
         roads: list[DrawnRoad] = []
         places, numbers = {}, []
-        for number, feature in enumerate(document["features"] if "features" in document else [document], 1):
+        for number, feature in enumerate(document["features"] if collection else [document], 1):
             geometry, properties = feature.get("geometry") or {}, dict(feature.get("properties") or {})
             if "id" in feature:
                 properties.setdefault("id", feature["id"])
