@@ -89,6 +89,7 @@ TNTP = """<NUMBER OF ZONES> 1
 ~\tInit node\tTerm node\tCapacity\tLength (ft)\tfftt(min)\t;
 \t1\t2\t900\t5.125\t1\t;
 ~ a comment
+~
 \t2\t1\t900\t6\t1\t;
 2 3 900 7 2;
 """
@@ -102,8 +103,8 @@ def test_tntp(tmp_path):
     assert (roads.zones, roads.positions["3"], warnings) == ({"1"}, (2, 1), "")
     assert arcs_of(network(write(path, TNTP.replace("~\tInit", "~ x")), "length")[0]) == arcs_of(roads)
     assert "cut short" in network(write(path, TNTP.replace("2 3 900 7 2;", "")))[1]
-    assert "tntp:10: error: the row has 4 cells" in refusal(network, write(path, TNTP.replace("7 2;", "7;")))
-    assert "tntp:10:9: error" in refusal(network, write(path, TNTP.replace(" 7 ", " x ")), "length")
+    assert "tntp:11: error: the row has 4 cells" in refusal(network, write(path, TNTP.replace("7 2;", "7;")))
+    assert "tntp:11:9: error" in refusal(network, write(path, TNTP.replace(" 7 ", " x ")), "length")
 
 
 def test_graphml_as_osmnx_saves_it(tmp_path):

@@ -24,6 +24,8 @@ NUMBER_PATTERNS = {
     )
     for mark, group in (".,", ",.")
 }
+# What `float` reads and nobody could mean otherwise: most cells, so they take a shorter way.
+PLAIN_NUMBER = re.compile(r"-?(?:0\.\d+|\d+(?:\.(?:\d\d?|\d{4,}))?)(?:[eE][+-]?\d{1,4})?", re.ASCII)
 # Three zeros are left alone: 1.000 is a thousand in much of the world.
 WHOLE_NUMBER_NAME = re.compile(r"(-?(?:0|[1-9]\d*))[.,](?:00?|0{4,})")
 
@@ -55,6 +57,8 @@ def to_cell(value: Any) -> DataCell:
 
 def key_text(value: Any) -> str:
     """A node or key: 3, `3.0` and ` 3` are "3", while `007`, `1.10` and `1e3` stay as they are."""
+    if type(value) is str and value.isascii() and value.isalnum():
+        return value
     cell = to_cell(value)
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
@@ -76,6 +80,8 @@ def header_key(header: DataCell) -> str:
 
 def number_readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that can read it."""
+    if not text:
+        return {}
     if not text.isascii():
         text = re.sub("[\uff01-\uff5e]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
     text = text.translate(NUMBER_SPELLINGS).strip()

@@ -34,7 +34,7 @@ def tntp_grid(sources: Sources, path: Path) -> CellGrid:
                 raise mistake("FIRST THRU NODE must be a whole number", Span(file, number, excerpt=line))
         elif line.startswith("~"):
             names = [name.strip() for name in line.strip("~; \t").split("\t" if "\t" in line[2:] else None)]
-            if len(grid.rows) == 1 and re.match("init|tail|from|node", names[0], re.IGNORECASE):
+            if len(grid.rows) == 1 and re.match(r"~\s*(init|tail|from|node)", line, re.IGNORECASE):
                 comment = [name for name in names if name]
         elif line.strip("; \t"):
             content, _, rest = line.partition(";")
