@@ -1,0 +1,137 @@
+"""The built-in functions and distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from hazdsl.checking.types import NUMBER, RANDOM, TEXT, TRUTH, Type, Typed
+from hazdsl.ir import expressions as ex
+from hazdsl.runtime.diagnostics import did_you_mean, mistake
+
+if TYPE_CHECKING:
+    from hazdsl.checking.expressions import Resolver
+
+# Each is given by its mean and variance, and has a class of the same name in runtime/values/distributions.py.
+MOMENT_DISTRIBUTIONS = ("normal", "lognormal", "weibull", "unknown")
+
+
+def call_built_in(node: ex.Call, resolver: Resolver) -> Typed:
+    usage, least, most, check = BUILT_INS[node.function]
+    if not least <= len(node.args) <= most:
+        raise mistake(f"`{node.function}` is written `{usage}`", node.span)
+    return check(node, resolver)
+
+
+def _numbers(node: ex.Call, resolver: Resolver) -> Typed:
+    return node.map(resolver.expect), NUMBER
+
+
+def _size(node: ex.Call, resolver: Resolver) -> Typed:
+    return ex.Call("size", (resolver.set(node.args[0])[0],)), NUMBER
+
+
+def _cases(node: ex.Call, resolver: Resolver) -> Typed:
+    arms = [arm for arm in node.args if isinstance(arm, ex.Arm)]
+    if len(arms) < len(node.args) or any(arm.condition is None for arm in arms[:-1]):
+        raise mistake("each case reads `condition: value`, and `else: value` comes last", node.span)
+    values, common = resolver.alike(tuple(arm.value for arm in arms))
+    conditions = (arm.condition and resolver.expect(arm.condition, TRUTH) for arm in arms)
+    return ex.Cases(tuple(map(ex.Arm, conditions, values))), common
+
+
+def _numeric_column(node: ex.Expr, resolver: Resolver, example: str) -> tuple[ex.Attr, str]:
+    column, found = resolver.resolve(node)
+    if found.kind != "column" or found.element != NUMBER or not isinstance(column, ex.Attr):
+        raise mistake(f"expected a whole column of numbers, such as `{example}`", node.span)
+    return column, found.of
+
+
+def _shortest(node: ex.Call, resolver: Resolver) -> Typed:
+    column, network = _numeric_column(node.args[0], resolver, "roads.length")
+    if not isinstance(column.base, ex.DataRef):
+        raise mistake(f"`{network}` is a table, and `shortest` needs a network", node.args[0].span)
+    ends = (resolver.expect(end, Type("node", network)) for end in node.args[1:])
+    return ex.Call("shortest", (column, *ends)), NUMBER
+
+
+def _statistic(node: ex.Call, resolver: Resolver) -> Typed:
+    quantity = resolver.within(in_chance=False).expect(node.args[0], RANDOM)
+    return ex.Call(node.function, (quantity, *map(resolver.expect, node.args[1:]))), NUMBER
+
+
+def _probability(node: ex.Call, resolver: Resolver) -> Typed:
+    return ex.Call("P", (resolver.within(in_chance=True).expect(node.args[0], TRUTH, "an event"),)), NUMBER
+
+
+def _dual(node: ex.Call, resolver: Resolver) -> Typed:
+    match node.args[0]:
+        case ex.Name(name):
+            args: tuple[ex.Expr, ...] = ()
+        case ex.Index(ex.Name(name), args):
+            pass
+        case _:
+            raise mistake("`dual` takes the name of a follower's constraint", node.span)
+    return resolver.refer(resolver.context.symbols.constraint(name, node.span), args, node.span), NUMBER
+
+
+def _cell(node: ex.Call, resolver: Resolver) -> Typed:
+    kind = resolver.context.cell_type
+    if kind is None or not isinstance(node.args[0], ex.Text):
+        raise mistake('`column("Header")` stands in a table or network, with the header in quotes', node.span)
+    default = (resolver.expect(value, kind) for value in node.args[1:])
+    return ex.Call("column", (node.args[0], *default)), kind
+
+
+_MANY = 10**6
+# For each: how it is written, the least and most arguments, and its check.
+BUILT_INS: dict[str, tuple[str, int, int, Callable[[ex.Call, Resolver], Typed]]] = {
+    **{name: (f"{name}(x)", 1, 1, _numbers) for name in ("abs", "sqrt", "exp", "log", "worst")},
+    **{name: (f"{name}(a, b)` or `{name}(... for i in S)", 2, _MANY, _numbers) for name in ("min", "max")},
+    **{name: (f"{name}(... for i in S)", 1, 0, _numbers) for name in ("sum", "all", "any")},
+    "size": ("size(S)", 1, 1, _size),
+    "cases": ("cases(condition: value, ..., else: value)", 1, _MANY, _cases),
+    "shortest": ("shortest(roads.length, i, j)", 3, 3, _shortest),
+    "quantile": ("quantile(T, p)", 2, 2, _statistic),
+    "mean": ("mean(T)", 1, 1, _statistic),
+    "P": ("P(T <= x)", 1, 1, _probability),
+    "dual": ("dual(constraint)", 1, 1, _dual),
+    "column": ('column("Header")` or `column("Header", default)', 1, 2, _cell),
+}
+
+
+def resolve_distribution(node: ex.Expr, resolver: Resolver) -> ex.Expr:
+    """An empirical one comes out as `empirical(list of values)`, or with a list of weights as well."""
+    if isinstance(node, ex.Reduce) and node.op == "empirical":
+        inner, scope = resolver.bind(node.scope)
+        return ex.Call("empirical", (ex.Reduce("list", inner.expect(node.body), scope),), span=node.span)
+    names = (*MOMENT_DISTRIBUTIONS, "empirical")
+    if not isinstance(node, ex.Call) or node.function not in names:
+        hint = did_you_mean(getattr(node, "function", ""), names) or f"there are: {', '.join(names)}"
+        raise mistake("this is not a known distribution", node.span, hint)
+    if node.function != "empirical":
+        moments = _by_keyword(node, ("mean", "variance"), required=2)
+        return ex.Call(node.function, tuple(map(resolver.expect, moments)), span=node.span)
+    lists, tables = [], set()
+    for argument in _by_keyword(node, ("values", "weights"), required=1):
+        column, table = _numeric_column(argument, resolver, "history.demand")
+        rows = column.base if isinstance(column.base, ex.Domain) else ex.Domain(table, "arcs")
+        row = resolver.context.bind("row", TEXT)[1]
+        lists.append(ex.Reduce("list", ex.Attr(ex.Local(row), column.name), (ex.Binder(row, rows),)))
+        tables.add(table)
+    if len(tables) > 1:
+        raise mistake("the values and the weights must be columns of one table", node.span)
+    return ex.Call("empirical", tuple(lists), span=node.span)
+
+
+def _by_keyword(node: ex.Call, names: tuple[str, ...], required: int) -> list[ex.Expr]:
+    given: dict[str, ex.Expr] = {}
+    for position, argument in enumerate(node.args):
+        name = argument.name if isinstance(argument, ex.Keyword) else (*names, "")[min(position, len(names))]
+        if name not in names or name in given:
+            hint = "the variance is the square of the standard deviation" if "variance" in names else ""
+            raise mistake(f"`{node.function}` takes `{names[0]}` and `{names[1]}`, once each", argument.span, hint)
+        given[name] = argument.value if isinstance(argument, ex.Keyword) else argument
+    if missing := [name for name in names[:required] if name not in given]:
+        raise mistake(f"`{node.function}` needs its `{missing[0]}`", node.span)
+    return [given[name] for name in names if name in given]

@@ -1,0 +1,198 @@
+"""From the statements of a program to a checked model, or to a list of its mistakes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from hazdsl.checking.expressions import Resolver, require_data
+from hazdsl.checking.symbols import SymbolTable
+from hazdsl.checking.types import NUMBER, TRUTH, Type
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import bound_names, claim_name
+from hazdsl.ir.bounds import extreme
+from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, mistake
+
+
+def check_model(statements: Sequence[st.Statement], start: Span, stance: str | None = None) -> st.Model:
+    """`stance` overrides the written one. `start` is blamed for what the model lacks altogether."""
+    return _Checker(statements, start).run(stance)
+
+
+def likely_slips(model: st.Model) -> list[Diagnostic]:
+    used = {node.name for s in model.statements() for node in s.walk() if isinstance(node, ex.VarRef)}
+    idle = (var for var in model.variables.values() if var.role == "decision" and var.name not in used)
+    return [Diagnostic(f"the variable `{var.name}` is never used", var.span, severity="warning") for var in idle]
+
+
+class _Checker:
+    def __init__(self, statements: Sequence[st.Statement], start: Span) -> None:
+        self.symbols, self.start = SymbolTable(statements), start
+        self.blocks = [s for s in statements if isinstance(s, st.Block)]
+        self.found: list[Diagnostic] = []
+        self.row_names: set[str] = set()
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except HazError as error:
+            self.found += error.diagnostics
+
+    def run(self, stance: str | None) -> st.Model:
+        outputs = []
+        for statement, block in self.symbols.placed:
+            with self.collecting():
+                if isinstance(statement, st.Require):
+                    condition = self.symbols.resolver_in(None).known(statement.condition, TRUTH, "a requirement")
+                    self.symbols.data.append(replace(statement, condition=condition))
+                elif isinstance(statement, st.Output):
+                    outputs.append(self._output(statement, block))
+                elif isinstance(statement, st.Declaration) and not isinstance(statement, st.Block | st.Constraint):
+                    self.symbols.lookup(statement.name, statement.span)
+        # Followers go first, so that their constraints keep the names that `dual` and `assume` use.
+        followers = [self._block(block) for block in self.blocks if not block.is_leader]
+        leaders = [self._block(block) for block in self.blocks if block.is_leader]
+        with self.collecting():
+            leader = self._the_leader(leaders, bool(followers), stance)
+        if self.found:
+            raise HazError(*sorted(self.found, key=lambda found: (found.span.file, found.span.line)))
+        return st.Model(tuple(self.symbols.data), tuple(self.symbols.lets), leader, tuple(followers), tuple(outputs))
+
+    def _the_leader(self, leaders: list[st.Block], has_followers: bool, stance: str | None) -> st.Block:
+        if not leaders:
+            raise mistake("the model has no leader", self.start, "add `leader name { ... }` with an objective")
+        leader = replace(leaders[0], stance=stance or leaders[0].stance)
+        if len(leaders) > 1:
+            raise mistake("a model has one leader", leaders[1].span, f"to add to the first, name this `{leader.name}`")
+        if has_followers and not leader.stance:
+            hint = "write `pessimistic leader` if ties go against it, or `optimistic leader` if they go its way"
+            raise mistake("a leader with a follower needs a stance", leader.span, hint)
+        return leader
+
+    def _output(self, output: st.Output, block: st.Block | None) -> st.Output:
+        """Its value is a reference to the name, unless it has an expression of its own under a name that is taken."""
+        declaration, _ = self.symbols.declared.get(output.name, (None, None))
+        if output.value and declaration and declaration.span != output.span:
+            inner, _ = self.symbols.resolver_in(block).bind(output.scope)
+            (value,), _ = inner.alike((output.value,))
+            output = replace(output, scope=inner.context.scope, value=value)
+            self.symbols.check_size(output)
+            return output
+        symbol = self.symbols.lookup(output.name, output.span)
+        if symbol is None or not symbol.type.is_value or symbol.make is ex.Apply:
+            self.symbols.resolver_in(None).expect(ex.Name(output.name, span=output.span))
+        assert symbol
+        indices = tuple(map(ex.Local, bound_names(symbol.scope)))
+        return replace(output, scope=symbol.scope, value=symbol.make(output.name, indices, span=output.span))
+
+    def _block(self, block: st.Block) -> st.Block:
+        body: list[st.Statement] = []
+        scope: ex.Scope = ()
+        with self.collecting():
+            resolver = self.symbols.resolver_in(block)
+            scope = resolver.context.scope
+            for statement in block.body:
+                with self.collecting():
+                    checked = list(self._statement(statement, block, resolver))
+                    body += [part for part in checked if self.symbols.check_size(part)]
+            if not block.each(st.Objective):
+                raise mistake(f"`{block.name}` has no objective", block.span, "add `minimize ...` or `maximize ...`")
+        return replace(block, scope=scope, body=tuple(body))
+
+    def _statement(self, statement: st.Statement, block: st.Block, outer: Resolver) -> Iterator[st.Statement]:
+        inner, _ = outer.bind(getattr(statement, "scope", ()))
+        scope = inner.context.scope
+        for clause in scope:
+            require_data(clause.condition if isinstance(clause, ex.Filter) else clause.domain, "an index set")
+        match statement:
+            case st.Var():
+                yield from self._var(replace(statement, scope=scope), block, inner)
+            case st.Route():
+                yield from self._route(statement, outer)
+            case st.Coverage() if block.is_leader:
+                yield from self._coverage(replace(statement, scope=scope), inner)
+            case st.Constraint(name, _, left, op, right):
+                yield self._row(statement, name, scope, inner.expect(left), op, inner.expect(right))
+            case st.Objective():
+                yield replace(statement, value=inner.expect(statement.value, role="an objective"))
+            case st.Fix():
+                target, value = inner.expect(statement.target), inner.known(statement.value, role="a fixed value")
+                if not isinstance(target, ex.VarRef):
+                    raise mistake("only a variable can be fixed", target.span, "a parameter is set with `param`")
+                declared = self.symbols.declared.get(target.name, (None, None))
+                if block.is_leader and isinstance(declared[0], st.Var) and declared[1] is block:
+                    yield replace(statement, scope=scope, target=target, value=value)
+                else:
+                    yield self._row(statement, f"fix_{target.name}", scope, target, "==", value)
+            case st.Assume() if not block.is_leader:
+                if self.symbols.constraint(statement.constraint, statement.span).follower != block.name:
+                    raise mistake(f"`{statement.constraint}` is another follower's constraint", statement.span)
+                yield replace(statement, bound=inner.known(statement.bound, role="an assumed bound"))
+            case st.Coverage() | st.Assume():
+                raise mistake(f"this belongs in {'a follower' if block.is_leader else 'the leader'}", statement.span)
+
+    def _row(
+        self, origin: st.Statement, name: str, scope: ex.Scope, left: ex.Expr, op: str, right: ex.Expr
+    ) -> st.Constraint:
+        name = claim_name(name or f"line_{origin.span.line}", self.row_names)
+        return st.Constraint(name, scope, left, op, right, span=origin.span)
+
+    def _var(self, var: st.Var, block: st.Block, inner: Resolver) -> Iterator[st.Statement]:
+        if var.kind != "continuous" and not block.is_leader:
+            hint = "make it continuous, or declare a path with `route`"
+            raise mistake(
+                f"a follower's variable cannot be {var.kind}: its optimality could not be proved", var.span, hint
+            )
+        lower, upper = (bound and inner.expect(bound, role="a bound") for bound in (var.lower, var.upper))
+        if isinstance(lower, ex.Num) and isinstance(upper, ex.Num) and lower.value > upper.value:
+            raise mistake(f"the bounds of `{var.name}` are crossed: {lower.value:g} is above {upper.value:g}", var.span)
+        if var.prefer and (var.kind != "binary" or var.prefer not in (ex.ZERO, ex.ONE)):
+            raise mistake("`prefer 0` and `prefer 1` go with a binary variable", var.span)
+        rows = [(side, op, bound) for side, op, bound in (("lower", ">=", lower), ("upper", "<=", upper)) if bound]
+        lower, upper = (None if bound and bound.varies else bound for bound in (lower, upper))
+        if var.kind == "binary":
+            lower, upper = extreme("max", ex.ZERO, lower or ex.ZERO), extreme("min", ex.ONE, upper or ex.ONE)
+        yield replace(var, lower=lower, upper=upper)
+        for side, op, bound in rows:
+            if bound.varies:
+                yield self._row(var, f"{var.name}_{side}", var.scope, var.ref, op, bound)
+
+    def _route(self, route: st.Route, outer: Resolver) -> Iterator[st.Statement]:
+        scope = self.symbols.route_scope(route, outer).context.scope
+        node = Type("node", route.network)
+        origin, destination = (
+            outer.known(end, node, "the end of a route") for end in (route.origin, route.destination)
+        )
+        usable = ex.Method(ex.DataRef(route.network), "usable", (ex.Local(bound_names(scope)[-1]), origin))
+        yield st.Var(route.name, scope, "binary", ex.ZERO, usable, role="route", span=route.span)
+        yield replace(route, scope=outer.context.scope, origin=origin, destination=destination)
+
+    def _coverage(self, rule: st.Coverage, each: Resolver) -> Iterator[st.Statement]:
+        pair, sites = each.bind(rule.sites)
+        first = sites[0]
+        if len(bound_names(sites)) != 1 or not isinstance(first, ex.Binder):
+            raise mistake("a coverage rule takes its sites from one set: `by v[m] for m in M`", rule.span)
+        site = pair.expect(rule.site)
+        var, owner = self.symbols.declared.get(getattr(site, "name", ""), (None, None))
+        if not (
+            isinstance(var, st.Var)
+            and var.kind == "binary"
+            and isinstance(site, ex.VarRef)
+            and owner
+            and owner.is_leader
+        ):
+            raise mistake("a site is chosen by a binary variable of the leader", site.span)
+        filters = tuple(require_data(c.condition, "a filter") for c in sites if isinstance(c, ex.Filter))
+        conditions = tuple(pair.known(test, TRUTH, "a condition of coverage") for test in rule.conditions)
+        factor = pair.known(rule.factor, NUMBER, "a factor")
+        otherwise = each.known(rule.otherwise, NUMBER, "the factor after `else`")
+        sites = (replace(first, domain=require_data(first.domain, "the set of sites")),)
+        self.symbols.data.append(
+            replace(rule, site=site, sites=sites, conditions=filters + conditions, factor=factor, otherwise=otherwise)
+        )
+        lowest, highest = (ex.Method(ex.DataRef(rule.name), end, rule.indices) for end in ("lowest", "highest"))
+        yield st.Var(f"{rule.name}.covered", rule.scope, "binary", ex.ZERO, ex.ONE, role="coverage", span=rule.span)
+        yield st.Var(f"{rule.name}.factor", rule.scope, "continuous", lowest, highest, role="coverage", span=rule.span)

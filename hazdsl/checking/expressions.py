@@ -1,0 +1,224 @@
+"""Resolving the names in an expression, and checking its indices and types."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from hazdsl.checking.calls import BUILT_INS, call_built_in
+from hazdsl.checking.context import Context, Symbol
+from hazdsl.checking.types import NUMBER, RANDOM, TEXT, TRUTH, Type, Typed, comparable, convert, set_of
+from hazdsl.ir import expressions as ex
+from hazdsl.runtime.diagnostics import Span, did_you_mean, mistake
+
+_CONSTANTS: dict[str, Typed] = {
+    "pi": (ex.Num(math.pi), NUMBER),
+    "true": (ex.Binary("==", ex.ONE, ex.ONE), TRUTH),
+    "false": (ex.Binary("==", ex.ONE, ex.ZERO), TRUTH),
+}
+
+
+class Resolver:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def within(self, **changes: object) -> Resolver:
+        return Resolver(replace(self.context, **changes))  # type: ignore[arg-type]
+
+    def expect(self, node: ex.Expr, wanted: Type = NUMBER, role: str = "this") -> ex.Expr:
+        return convert(self.resolve(node), wanted, node.span, role)
+
+    def known(self, node: ex.Expr, wanted: Type = NUMBER, role: str = "this") -> ex.Expr:
+        """Like `expect`, for what must follow from the data alone."""
+        return require_data(self.expect(node, wanted, role), role)
+
+    def bind(self, scope: ex.Scope) -> tuple[Resolver, ex.Scope]:
+        """The resolver for what a scope governs, and the resolved scope."""
+        inner, clauses, seen = self, [], set()
+        for clause in scope:
+            if isinstance(clause, ex.Filter):
+                clause = replace(clause, condition=inner.expect(clause.condition, TRUTH, "a filter"))
+            elif clause.name in seen:
+                raise mistake(f"the index `{clause.name}` is used twice here", clause.span)
+            else:
+                seen.add(clause.name)
+                domain, element = inner.set(clause.domain)
+                context, name = inner.context.bind(clause.name, element)
+                inner = Resolver(replace(context, indices=(*context.indices, element)))
+                clause = replace(clause, name=name, domain=domain)
+            clauses.append(clause)
+        return inner.within(scope=(*self.context.scope, *clauses)), tuple(clauses)
+
+    def set(self, node: ex.Expr) -> tuple[ex.Expr, Type]:
+        """A set, and the type of its elements."""
+        value, found = self.resolve(node)
+        if found.kind != "set" or found.element is None:
+            value = convert((value, found), set_of(NUMBER), node.span)
+        assert found.element
+        return value, found.element
+
+    def resolve(self, node: ex.Expr) -> Typed:
+        value, found = self._resolve(node)
+        return replace(value, span=node.span), found
+
+    def _resolve(self, node: ex.Expr) -> Typed:
+        match node:
+            case ex.Num():
+                return node, NUMBER
+            case ex.Text():
+                return node, TEXT
+            case ex.Name() | ex.Attr():
+                return self._indexed(node, None, node.span)
+            case ex.Index(base, args):
+                return self._indexed(base, args, node.span)
+            case ex.Add() | ex.Neg():
+                return node.map(self.expect), NUMBER
+            case ex.Not(operand):
+                return ex.Not(self.expect(operand, TRUTH)), TRUTH
+            case ex.Binary():
+                return self._binary(node)
+            case ex.Call():
+                return self._call(node)
+            case ex.Reduce():
+                return self._reduce(node)
+            case ex.SetOf(items):
+                values, element = self.alike(items)
+                return ex.SetOf(values), set_of(element)
+            case ex.ListOf():
+                hint = "use ( ) to group, { } for a set, and a list only as in `param c[i in 1..3] = [3, 5, 8]`"
+                raise mistake("a list in [ ] cannot stand here", node.span, hint)
+        raise mistake("expected a plain value here", node.span)
+
+    def alike(self, nodes: tuple[ex.Expr, ...]) -> tuple[tuple[ex.Expr, ...], Type]:
+        """Values that stand for one another, converted to the one type that they can all have."""
+        typed = [self.resolve(node) for node in nodes]
+        types = [found for _, found in typed]
+        common = next((t for t in types if t.is_element), TEXT if TEXT in types else NUMBER)
+        common = TRUTH if set(types) == {TRUTH} else common
+        return tuple(convert(pair, common, pair[0].span) for pair in typed), common
+
+    def _indexed(self, base: ex.Expr, args: tuple[ex.Expr, ...] | None, span: Span) -> Typed:
+        found = self._name(base) if isinstance(base, ex.Name) else self._attribute(base)
+        if not isinstance(found, Symbol):
+            if args is not None:
+                raise mistake(f"this is {found[1]}, which takes no index", span)
+            return found
+        if found.make is ex.Apply:
+            raise mistake(f"`{found.name}` is a function", span, f"call it with ( ): `{found.name}(...)`")
+        reference = self.refer(found, args or (), span)
+        if found.type == RANDOM and self.context.in_chance and isinstance(reference, ex.DataRef):
+            return ex.RandomRef(reference.name, reference.args), NUMBER
+        return reference, found.type
+
+    def refer(self, symbol: Symbol, args: tuple[ex.Expr, ...], span: Span) -> ex.Expr:
+        """Inside its own follower, a name goes without the follower's indices."""
+        own = bool(symbol.follower) and symbol.follower == self.context.follower and len(args) != len(symbol.indices)
+        wanted = symbol.indices[symbol.inherited :] if own else symbol.indices
+        if len(args) != len(wanted):
+            count = {0: "no index", 1: "1 index"}.get(len(wanted), f"{len(wanted)} indices")
+            hint = f"in order: {', '.join(map(str, wanted))}" if wanted else ""
+            raise mistake(f"`{symbol.name}` takes {count}, not {len(args)}", span, hint)
+        roles = (f"index {position} of `{symbol.name}`" for position in range(1, len(args) + 1))
+        indices = tuple(map(self.expect, args, wanted, roles))
+        return symbol.make(symbol.name, self.context.follower_indices * own + indices, span=span)
+
+    def _name(self, node: ex.Name) -> Symbol | Typed:
+        context = self.context
+        found = context.locals.get(node.name) or (context.column and context.column(node.name))
+        found = found or context.symbols.lookup(node.name, node.span) or _CONSTANTS.get(node.name)
+        if not found:
+            hint = did_you_mean(node.name, [*context.locals, *context.symbols.known_names()])
+            if context.column:
+                hint = hint or f'list it as a column too, or read it with `column("{node.name}")`'
+            raise mistake(f"unknown name `{node.name}`", node.span, hint)
+        return found
+
+    def _attribute(self, node: ex.Expr) -> Symbol | Typed:
+        if not isinstance(node, ex.Attr):
+            return self.resolve(node)
+        head = self._name(node.base) if isinstance(node.base, ex.Name) else None
+        if isinstance(head, Symbol) and head.type.kind == "coverage rule":
+            parts = {p: replace(head, name=f"{head.name}.{p}", type=NUMBER) for p in ("covered", "factor")}
+            return _pick(node, parts, head.type)
+        base, found = self.resolve(node.base)
+        owner = found.element if isinstance(base, ex.Domain) and not base.part and found.element else found
+        table = self.context.symbols.lookup(owner.of, node.span) if owner.kind != "node" else None
+        columns = dict(table.columns) if table else {}
+        options: dict[str, Typed]
+        if found.kind in ("network", "set"):
+            options = {name: (ex.Attr(base, name), Type("column", owner.of, kind)) for name, kind in columns.items()}
+            for kind in ("node", "link", "arc") if found.kind == "network" else ():
+                options[f"{kind}s"] = (Type(kind, found.of).domain, set_of(Type(kind, found.of)))
+            return _pick(node, options, found)
+        columns |= {"link": Type("link", found.of)} if found.kind == "arc" else {}
+        options = {name: (ex.Attr(base, name), kind) for name, kind in columns.items()}
+        if found.kind in ("arc", "link"):
+            options |= {"from": options["tail"], "to": options["head"]}
+        return _pick(node, options, found)
+
+    def _binary(self, node: ex.Binary) -> Typed:
+        op, left, right = node.op, node.left, node.right
+        if op in ("and", "or"):
+            return ex.Binary(op, self.expect(left, TRUTH), self.expect(right, TRUTH)), TRUTH
+        if op == "in" and isinstance(right, ex.ListOf) and len(right.items) == 2:
+            value, (low, high) = self.expect(left), map(self.expect, right.items)
+            return ex.Binary("and", ex.Binary(">=", value, low), ex.Binary("<=", value, high)), TRUTH
+        if op == "in":
+            members, element = self.set(right)
+            typed = self.resolve(left)
+            if element == NUMBER and typed[1] != NUMBER:  # {1, 5} names nodes, too
+                keys = ex.Reduce("set", ex.Call("key", (ex.Local("n"),)), (ex.Binder("n", members),))
+                return ex.Binary("in", convert(typed, TEXT, left.span), keys), TRUTH
+            return ex.Binary("in", comparable(typed, (members, element), node.span)[0], members), TRUTH
+        if op in ex.COMPARISONS:
+            first, second = self.resolve(left), self.resolve(right)
+            if op in ("==", "!=") and RANDOM not in (first[1], second[1]) or first[1] == second[1] != RANDOM:
+                return ex.Binary(op, *comparable(first, second, node.span)), TRUTH
+            return ex.Binary(op, convert(first, NUMBER, left.span), convert(second, NUMBER, right.span)), TRUTH
+        return node.map(self.expect), set_of(NUMBER) if op == ".." else NUMBER
+
+    def _call(self, node: ex.Call) -> Typed:
+        if node.function == "if":
+            raise mistake("`if` filters a binder, as in `i in S if ...`", node.span, "to choose, use `cases(...)`")
+        symbols = self.context.symbols
+        symbol = symbols.lookup(node.function, node.span) if symbols.is_function(node.function) else None
+        if symbol:
+            if len(node.args) != len(symbol.indices):
+                raise mistake(
+                    f"`{symbol.name}` takes {len(symbol.indices)} argument(s), not {len(node.args)}", node.span
+                )
+            return ex.Apply(symbol.name, tuple(map(self.expect, node.args))), symbol.type
+        if node.function in BUILT_INS:
+            return call_built_in(node, self)
+        names = list(symbols.known_names())
+        hint = did_you_mean(node.function, [*BUILT_INS, *filter(symbols.is_function, names)])
+        hint = f"index it with [ ]: `{node.function}[...]`" if node.function in names else hint
+        raise mistake(f"unknown function `{node.function}`", node.span, hint)
+
+    def _reduce(self, node: ex.Reduce) -> Typed:
+        inner, scope = self.bind(node.scope)
+        if node.op == "set":
+            (body,), element = inner.alike((node.body,))
+            return ex.Reduce("set", body, scope), set_of(element)
+        kinds = {"sum": NUMBER, "min": NUMBER, "max": NUMBER, "all": TRUTH, "any": TRUTH, "P": TRUTH}
+        if node.op not in kinds:
+            raise mistake(f"`{node.op}` does not take `for`", node.span, f"these do: {', '.join(kinds)}")
+        body = inner.expect(node.body, kinds[node.op])
+        return ex.Reduce(node.op, body, scope), NUMBER if node.op == "P" else kinds[node.op]
+
+
+def require_data(value: ex.Expr, role: str) -> ex.Expr:
+    """Refuse a value that depends on a decision. A chance statement about data alone is data."""
+    for node in value.walk():
+        if isinstance(node, ex.VarRef | ex.LetRef | ex.DualRef):
+            hint = "a named expression with variables is a `let`" if role.startswith("the param") else ""
+            raise mistake(f"{role} must follow from the data, but `{node.name}` is decided by solving", node.span, hint)
+    return value
+
+
+def _pick(node: ex.Attr, options: dict[str, Typed] | dict[str, Symbol], owner: Type) -> Symbol | Typed:
+    if node.name in options:
+        return options[node.name]
+    listed = ", ".join(name for name in options if name not in ("from", "to"))
+    hint = did_you_mean(node.name, options) or (listed and f"it has: {listed}")
+    raise mistake(f"{owner} has no `{node.name}`", node.span, hint)

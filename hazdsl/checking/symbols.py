@@ -1,0 +1,182 @@
+"""The table of declared names. Each is checked when it is first needed, so order is free and cycles show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from hazdsl.checking.calls import resolve_distribution
+from hazdsl.checking.context import Context, Symbol
+from hazdsl.checking.expressions import Resolver, require_data
+from hazdsl.checking.tables import check_table
+from hazdsl.checking.types import NUMBER, RANDOM, Type, Typed, set_of
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import bound_names
+from hazdsl.runtime.diagnostics import HazError, Span, did_you_mean, mistake
+
+LARGEST_EXPANSION = 100_000  # parts of one expression, with its lets and functions written out
+
+
+class SymbolTable:
+    """`data` and `lets` collect the checked declarations, each after those that it uses."""
+
+    def __init__(self, statements: Iterable[st.Statement]) -> None:
+        self.placed: list[tuple[st.Statement, st.Block | None]] = []
+        for statement in statements:
+            inner = statement.body if isinstance(statement, st.Block) else ()
+            self.placed += [(statement, None), *((part, statement) for part in inner)]  # type: ignore[misc]
+        self.declared: dict[str, tuple[st.Declaration, st.Block | None]] = {}
+        for statement, block in self.placed:
+            if isinstance(statement, st.Output) and statement.value:  # usable by name, if nothing else has it
+                as_let = st.Let(statement.name, statement.scope, statement.value, span=statement.span)
+                self.declared.setdefault(statement.name, (as_let, block))
+            elif isinstance(statement, st.Declaration) and not isinstance(
+                statement, st.Block | st.Constraint | st.Output
+            ):
+                self.declared[statement.name] = statement, block
+        self.data: list[st.Statement] = []
+        self.lets: list[st.Let] = []
+        self._checked: dict[str, Symbol | None] = {}
+        self._open: list[str] = []
+        self._sizes: dict[str, int] = {}
+
+    def known_names(self) -> Iterable[str]:
+        return self.declared
+
+    def is_function(self, name: str) -> bool:
+        return name in self.declared and isinstance(self.declared[name][0], st.Function)
+
+    def lookup(self, name: str, span: Span) -> Symbol | None:
+        if name not in self.declared:
+            return None
+        if name in self._open:
+            cycle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise mistake(f"`{name}` depends on itself, in a cycle: {cycle}", span)
+        if name not in self._checked:
+            self._checked[name] = None
+            self._open.append(name)
+            try:
+                self._checked[name] = self._declare(*self.declared[name])
+            finally:
+                self._open.pop()
+        symbol = self._checked[name]
+        if symbol is None:
+            raise HazError()  # its own mistake has been reported
+        return symbol
+
+    def constraint(self, name: str, span: Span) -> Symbol:
+        rows = [(s, b) for s, b in self.placed if isinstance(s, st.Constraint) and b and not b.is_leader]
+        matches = [(row, block) for row, block in rows if row.name == name]
+        if len(matches) != 1:
+            count = "more than one constraint" if matches else "no constraint"
+            hint = "" if matches else did_you_mean(name, (row.name for row, _ in rows))
+            raise mistake(f"the followers have {count} named `{name}`", span, hint)
+        row, block = matches[0]
+        return self._symbol(row, self.resolver_in(block).bind(row.scope)[0], NUMBER, ex.DualRef)
+
+    def resolver_in(self, block: st.Block | None) -> Resolver:
+        resolver = Resolver(Context(self))
+        if block is None or block.is_leader:
+            return resolver
+        inner, scope = resolver.bind(block.scope)
+        return inner.within(follower=block.name, follower_indices=tuple(map(ex.Local, bound_names(scope))))
+
+    def route_scope(self, route: st.Route, resolver: Resolver) -> Resolver:
+        _, found = resolver.resolve(ex.Name(route.network, span=route.span))
+        if found.kind != "network":
+            raise mistake(f"a route needs a network, but `{route.network}` is {found}", route.span)
+        arcs = ex.Attr(ex.Name(route.network, span=route.span), "arcs", span=route.span)
+        return resolver.within(locals={}).bind((ex.Binder("a", arcs, span=route.span),))[0]
+
+    def check_size(self, statement: st.Statement) -> int:
+        expands = ex.LetRef | ex.Apply
+        size = sum(self._sizes.get(node.name, 1) if isinstance(node, expands) else 1 for node in statement.walk())
+        if size > LARGEST_EXPANSION:
+            raise mistake(f"written out in full, this has more than {LARGEST_EXPANSION:,} parts", statement.span)
+        return size
+
+    def _declare(self, declaration: st.Declaration, block: st.Block | None) -> Symbol:
+        outer = self.resolver_in(block)
+        if isinstance(declaration, st.Route):
+            return self._symbol(declaration, self.route_scope(declaration, outer), NUMBER, ex.VarRef)
+        inner, _ = outer.bind(declaration.scope)
+        declaration = replace(declaration, scope=inner.context.scope)
+        for clause in declaration.scope:
+            require_data(clause.condition if isinstance(clause, ex.Filter) else clause.domain, "an index set")
+        match declaration:
+            case st.Var():
+                return self._symbol(declaration, inner, NUMBER, ex.VarRef)
+            case st.Coverage():
+                return self._symbol(declaration, inner, Type("coverage rule"), ex.VarRef)
+            case st.Table():
+                return self._table(declaration, inner)
+            case st.Function():
+                return self._function(declaration, inner)
+            case st.Random():
+                distribution = require_data(resolve_distribution(declaration.distribution, inner), "a distribution")
+                self.data.append(replace(declaration, distribution=distribution))
+                return self._symbol(declaration, inner, RANDOM, ex.DataRef)
+        assert isinstance(declaration, st.SetDecl | st.Param | st.Let)
+        return self._value(declaration, inner)
+
+    @staticmethod
+    def _symbol(declaration: st.Declaration, inner: Resolver, found: Type, make: type[ex.Reference]) -> Symbol:
+        context = inner.context
+        inherited = len(context.follower_indices)
+        return Symbol(declaration.name, found, make, context.scope, context.indices, context.follower, inherited)
+
+    def _table(self, table: st.Table, resolver: Resolver) -> Symbol:
+        table, columns = check_table(table, resolver)
+        self.data.append(table)
+        if table.is_network:
+            return Symbol(table.name, Type("network", table.name), ex.DataRef, columns=columns)
+        rows = Type("row", table.name)
+        return Symbol(table.name, set_of(rows), lambda *_, span: rows.domain, columns=columns)
+
+    def _function(self, function: st.Function, resolver: Resolver) -> Symbol:
+        if len(set(function.parameters)) < len(function.parameters):
+            raise mistake(f"`{function.name}` has two arguments of one name", function.span)
+        context = resolver.context
+        for name in function.parameters:
+            context = context.bind(name)[0]
+        (value,), found = Resolver(context).alike((function.value,))
+        function = replace(function, value=require_data(value, "a function"))
+        self._sizes[function.name] = self.check_size(function)
+        self.data.append(function)
+        return Symbol(function.name, found, ex.Apply, indices=(NUMBER,) * len(function.parameters))
+
+    def _value(self, declaration: st.SetDecl | st.Param | st.Let, inner: Resolver) -> Symbol:
+        if isinstance(declaration, st.SetDecl):
+            value, element = inner.set(declaration.value)
+            found = set_of(element)
+        elif isinstance(declaration, st.Param) and isinstance(declaration.value, ex.ListOf):
+            value, found = _listed(declaration.value, inner, len(inner.context.indices))
+        else:
+            value, found = inner.resolve(declaration.value)
+            if not found.is_value and found.kind != "set":
+                value = inner.expect(declaration.value)
+        checked = replace(declaration, value=value)
+        self._sizes[checked.name] = self.check_size(checked)
+        if isinstance(checked, st.Let) and any(isinstance(n, ex.VarRef | ex.LetRef | ex.DualRef) for n in value.walk()):
+            self.lets.append(checked)
+            return self._symbol(checked, inner, found, ex.LetRef)
+        require_data(value, f"the {'set' if isinstance(checked, st.SetDecl) else 'parameter'} `{checked.name}`")
+        self.data.append(checked)
+        return self._symbol(checked, inner, found, ex.DataRef)
+
+
+def _listed(node: ex.ListOf, resolver: Resolver, depth: int) -> Typed:
+    """A list has one level of brackets for each index."""
+    if depth == 0:
+        raise mistake("this list has no index to go with it", node.span, "as in `param c[i in 1..3] = [3, 5, 8]`")
+    if depth == 1:
+        items, found = resolver.within(locals={}).alike(node.items)
+        return replace(node, items=items), found
+    rows = [item for item in node.items if isinstance(item, ex.ListOf)]
+    if len(rows) < len(node.items) or not rows:
+        raise mistake(f"with {depth} indices, this needs a list in [ ] for each value of the first", node.span)
+    typed = [_listed(row, resolver, depth - 1) for row in rows]
+    if len({found for _, found in typed}) > 1:
+        raise mistake("this list mixes numbers and text", node.span)
+    return replace(node, items=tuple(row for row, _ in typed)), typed[0][1]

@@ -1,0 +1,147 @@
+"""Building tidy expressions, and substituting into them without capturing a binder's name."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from itertools import count
+from typing import TypeVar
+
+from hazdsl.ir.expressions import ONE, ZERO, Add, Binary, Binder, Expr, Filter, Local, Neg, Node, Num, Reduce, Scope
+from hazdsl.ir.statements import Declaration
+
+N = TypeVar("N", bound=Node)
+
+
+def negate(value: Expr) -> Expr:
+    match value:
+        case Num(number):
+            return Num(-number)
+        case Neg(operand):
+            return operand
+    return Neg(value, span=value.span)
+
+
+def is_negated(value: Expr) -> bool:
+    return isinstance(value, Neg) or (isinstance(value, Num) and value.value < 0)
+
+
+def add(*values: Expr) -> Expr:
+    parts = [part for value in values for part in (value.parts if isinstance(value, Add) else (value,))]
+    numbers = [part for part in parts if isinstance(part, Num)]
+    if len(numbers) > 1:
+        parts = [part for part in parts if not isinstance(part, Num)] + [Num(sum(n.value for n in numbers))]
+    parts = [part for part in parts if part != ZERO]
+    return ZERO if not parts else parts[0] if len(parts) == 1 else Add(tuple(parts))
+
+
+def subtract(left: Expr, right: Expr) -> Expr:
+    return add(left, negate(right))
+
+
+def multiply(left: Expr, right: Expr) -> Expr:
+    if ZERO in (left, right):
+        return ZERO
+    if isinstance(left, Num) and isinstance(right, Num):
+        return Num(left.value * right.value)
+    if is_negated(left):
+        return negate(multiply(negate(left), right))
+    if is_negated(right):
+        return negate(multiply(left, negate(right)))
+    return right if left == ONE else left if right == ONE else Binary("*", left, right)
+
+
+def total(body: Expr, scope: Scope) -> Expr:
+    if is_negated(body):
+        return negate(total(negate(body), scope))
+    return Reduce("sum", body, scope) if scope and body != ZERO else body
+
+
+def conjuncts(condition: Expr) -> list[Expr]:
+    if isinstance(condition, Binary) and condition.op == "and":
+        return conjuncts(condition.left) + conjuncts(condition.right)
+    return [condition]
+
+
+def bound_names(scope: Scope) -> list[str]:
+    return [clause.name for clause in scope if isinstance(clause, Binder)]
+
+
+def free_locals(*nodes: Node, scope: Scope = ()) -> set[str]:
+    """The locals that `nodes`, and `scope` around them, need from outside."""
+    free: set[str] = set()
+    for node in nodes:
+        match node:
+            case Local(name):
+                free.add(name)
+            case Reduce(_, body, inner):
+                free |= free_locals(body, scope=inner)
+            case _:
+                free |= free_locals(*node.children())
+    for clause in reversed(scope):
+        if isinstance(clause, Binder):
+            free.discard(clause.name)
+        free |= free_locals(clause)
+    return free
+
+
+def fresh_name(wanted: str, taken: Collection[str]) -> str:
+    return wanted if wanted not in taken else next(n for k in count(2) if (n := f"{wanted}{k}") not in taken)
+
+
+def claim_name(wanted: str, taken: set[str]) -> str:
+    """A fresh name, which is taken from now on."""
+    name = fresh_name(wanted, taken)
+    taken.add(name)
+    return name
+
+
+def substitute(node: N, values: Mapping[str, Expr]) -> N:
+    if not values:
+        return node
+    if isinstance(node, Local):
+        return values.get(node.name, node)  # type: ignore[return-value]
+    if isinstance(node, Reduce):
+        used = free_locals(node)
+        values = {name: value for name, value in values.items() if name in used}
+        scope, inner = rebind(node.scope, free_locals(*values.values()) | used, values)
+        return replace(node, body=substitute(node.body, inner), scope=scope)
+    return node.map(lambda child: substitute(child, values))
+
+
+def rebind(scope: Scope, avoid: Iterable[str], values: Mapping[str, Expr] = {}) -> tuple[Scope, dict[str, Expr]]:
+    """Put `values` into a scope and rename its binders away from `avoid`. Also gives the substitution for its body."""
+    inner, taken, clauses = dict(values), set(avoid), []
+    for clause in scope:
+        clause = substitute(clause, inner)
+        if isinstance(clause, Binder):
+            name = clause.name
+            if name in taken:
+                clause = replace(clause, name=fresh_name(name, taken | set(bound_names(scope))))
+            taken.add(clause.name)
+            inner[name] = Local(clause.name)
+        clauses.append(clause)
+    return tuple(clauses), {name: value for name, value in inner.items() if value != Local(name)}
+
+
+def instantiate(declaration: Declaration, value: Expr, args: tuple[Expr, ...]) -> Expr:
+    """`value`, which is written in terms of the declaration's binders, at the given indices."""
+    return substitute(value, dict(zip(bound_names(declaration.scope), args, strict=True)))
+
+
+def needed_scope(scope: Scope, *nodes: Node, keep: Iterable[str] = ()) -> Scope:
+    """The part of a scope that `nodes` depend on, with every filter that could be guarding them."""
+    needed = free_locals(*nodes) | set(keep)
+    while True:
+        clauses = tuple(clause for clause in scope if _is_needed(clause, needed))
+        wider = needed | free_locals(*clauses)
+        if wider == needed:
+            return clauses
+        needed = wider
+
+
+def _is_needed(clause: Binder | Filter, needed: set[str]) -> bool:
+    if isinstance(clause, Binder):
+        return clause.name in needed
+    uses = free_locals(clause)
+    return not uses or bool(uses & needed)

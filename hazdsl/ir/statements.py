@@ -1,0 +1,252 @@
+"""Statements, and the checked model that the passes rewrite.
+
+The parser and the checker share these classes. Once checked, a statement of a follower family starts its scope
+with the family's binders, so that it means the same anywhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+from hazdsl.ir.expressions import Binder, Expr, Local, Node, Scope, VarRef
+
+
+@dataclass(frozen=True)
+class Statement(Node):
+    """`source` is the text as written, with its comments. `note` says what a pass made the statement for."""
+
+    source: str = field(default="", compare=False, repr=False, kw_only=True)
+    note: str = field(default="", compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Declaration(Statement):
+    name: str
+    scope: Scope
+
+    @property
+    def indices(self) -> tuple[Expr, ...]:
+        return tuple(Local(clause.name) for clause in self.scope if isinstance(clause, Binder))
+
+
+@dataclass(frozen=True)
+class Extends(Statement):
+    target: str
+
+
+@dataclass(frozen=True)
+class DefaultData(Statement):
+    """The folder to use without `--data`. None stands for the bundled example."""
+
+    folder: str | None
+
+
+@dataclass(frozen=True)
+class Drop(Statement):
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Require(Statement):
+    condition: Expr
+    message: str
+
+
+@dataclass(frozen=True)
+class SetDecl(Declaration):
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Param(Declaration):
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Random(Declaration):
+    distribution: Expr
+
+
+@dataclass(frozen=True)
+class Function(Declaration):
+    parameters: tuple[str, ...]
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Limit(Node):
+    """`>= value`, `in value` and the like, after a column or variable."""
+
+    op: str
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Column(Node):
+    name: str
+    key: bool = False
+    text: bool = False
+    limits: tuple[Limit, ...] = ()
+    value: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Table(Declaration):
+    file: str
+    sheet: str | None
+    columns: tuple[Column, ...]
+    is_network: bool
+    beside: str = field(default="", compare=False)  # the folder of the .haz file
+
+
+@dataclass(frozen=True)
+class Let(Declaration):
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Output(Declaration):
+    value: Expr | None
+
+
+@dataclass(frozen=True)
+class Var(Declaration):
+    """`role` is "decision" for the user's own, or "route", "coverage", "largest", "dual" or "helper"."""
+
+    kind: str = "continuous"  # or "integer" or "binary"
+    lower: Expr | None = None
+    upper: Expr | None = None
+    prefer: Expr | None = None
+    role: str = "decision"
+
+    @property
+    def ref(self) -> VarRef:
+        return VarRef(self.name, self.indices, span=self.span)
+
+
+@dataclass(frozen=True)
+class Route(Declaration):
+    network: str
+    origin: Expr
+    destination: Expr
+
+
+@dataclass(frozen=True)
+class Constraint(Declaration):
+    """`defines` names the "largest" variable that it bounds from below. A `switch` reads `route[arc] <= gate`."""
+
+    left: Expr
+    op: str
+    right: Expr
+    defines: str = ""
+    switch: bool = False
+
+
+@dataclass(frozen=True)
+class Coverage(Declaration):
+    site: Expr
+    sites: Scope
+    conditions: tuple[Expr, ...]
+    factor: Expr
+    otherwise: Expr
+
+
+@dataclass(frozen=True)
+class Objective(Statement):
+    sense: str
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Fix(Statement):
+    scope: Scope
+    target: Expr
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Assume(Statement):
+    """The user's word that some optimal dual of a constraint is never larger in size than `bound`."""
+
+    constraint: str
+    bound: Expr
+
+
+@dataclass(frozen=True)
+class Complementary(Declaration):
+    """Of two amounts that cannot be negative, at least one is zero."""
+
+    first: Expr
+    second: Expr
+
+
+@dataclass(frozen=True)
+class Product(Declaration):
+    """`result == switch * amount`, for a binary switch and an amount with no declared bound.
+
+    The search uses a bound if it can prove one. If not it branches, or refuses the product if `needs_bound`.
+    """
+
+    result: Expr
+    switch: Expr
+    amount: Expr
+    needs_bound: bool
+
+
+S = TypeVar("S", bound=Statement)
+
+
+@dataclass(frozen=True)
+class Block(Declaration):
+    body: tuple[Statement, ...]
+    is_leader: bool
+    stance: str = ""
+
+    def each(self, kind: type[S]) -> list[S]:
+        return [statement for statement in self.body if isinstance(statement, kind)]
+
+    def holding(self, body: Iterable[Statement]) -> Block:
+        return replace(self, body=tuple(body))
+
+    @property
+    def objective(self) -> Objective:
+        return self.each(Objective)[0]
+
+
+@dataclass(frozen=True)
+class Model(Node):
+    """`data` is in an order in which each declaration follows those that it uses, and so are `lets`."""
+
+    data: tuple[Statement, ...]
+    lets: tuple[Let, ...]
+    leader: Block
+    followers: tuple[Block, ...]
+    outputs: tuple[Output, ...]
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return (self.leader, *self.followers)
+
+    def with_blocks(self, blocks: Iterable[Block]) -> Model:
+        leader, *followers = blocks
+        return replace(self, leader=leader, followers=tuple(followers))
+
+    def statements(self) -> Iterator[Statement]:
+        yield from (*self.data, *self.lets, *self.outputs)
+        for block in self.blocks:
+            yield from block.body
+
+    @cached_property
+    def variables(self) -> dict[str, Var]:
+        return {var.name: var for block in self.blocks for var in block.each(Var)}
+
+    @cached_property
+    def follower_of(self) -> dict[str, Block]:
+        """The follower that owns each of the followers' variables."""
+        return {var.name: block for block in self.followers for var in block.each(Var)}
+
+    def names(self) -> set[str]:
+        return {statement.name for statement in self.statements() if isinstance(statement, Declaration)}

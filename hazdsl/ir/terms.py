@@ -1,0 +1,197 @@
+"""The normal form that the passes work on: an expression as a list of sums of products."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import (
+    add,
+    bound_names,
+    conjuncts,
+    free_locals,
+    multiply,
+    negate,
+    rebind,
+    substitute,
+    subtract,
+    total,
+)
+from hazdsl.ir.expressions import ONE, ZERO, Binary, Binder, Expr, Filter, Local, Scope
+from hazdsl.ir.statements import Constraint
+from hazdsl.runtime.diagnostics import mistake
+
+MOST_TERMS = 20_000
+HIGHEST_POWER = 8
+
+
+@dataclass(frozen=True)
+class Term(ex.Node):
+    """`sum(coef * product(factors) for scope)`, where only the factors vary.
+
+    A factor is a variable, or something that a pass has yet to remove: a random quantity, a max, a min or an abs.
+    """
+
+    scope: Scope
+    coef: Expr
+    factors: tuple[Expr, ...] = ()
+
+    def scaled(self, by: Expr) -> Term:
+        """Times an amount that is known outside the term's scope."""
+        term = self.avoiding(free_locals(by))
+        return replace(term, coef=multiply(by, term.coef))
+
+    def negated(self) -> Term:
+        return replace(self, coef=negate(self.coef))
+
+    def avoiding(self, names: Iterable[str]) -> Term:
+        names = set(names)
+        if not names & set(bound_names(self.scope)):
+            return self
+        scope, renamed = rebind(self.scope, names | free_locals(self.coef, *self.factors, scope=self.scope))
+        return replace(substitute(replace(self, scope=()), renamed), scope=scope)
+
+    def without(self, factor: Expr) -> Term:
+        position = self.factors.index(factor)
+        return replace(self, factors=self.factors[:position] + self.factors[position + 1 :])
+
+    def as_expr(self) -> Expr:
+        return total(reduce(multiply, self.factors, self.coef), self.scope)
+
+
+def from_terms(terms: Iterable[Term]) -> Expr:
+    return add(*(term.as_expr() for term in terms))
+
+
+def row_terms(row: Constraint) -> list[Term]:
+    """The terms that add up to at most 0, or to exactly 0 for an equation."""
+    small, large = (row.right, row.left) if row.op == ">=" else (row.left, row.right)
+    return to_terms(subtract(small, large), row.scope)
+
+
+def to_terms(value: Expr, outer: Scope = ()) -> list[Term]:
+    """No term's binder has the name of one in `outer`."""
+    return [term for term in _expand(value, frozenset(bound_names(outer))) if term.coef != ZERO]
+
+
+def _expand(value: Expr, taken: frozenset[str]) -> list[Term]:
+    if not value.varies:
+        return [Term((), value, span=value.span)]
+    match value:
+        case ex.Add(parts):
+            return [term for part in parts for term in _expand(part, taken)]
+        case ex.Neg(operand):
+            return [term.negated() for term in _expand(operand, taken)]
+        case Binary("*", left, right):
+            return _product(_expand(left, taken), _expand(right, taken), taken, value)
+        case Binary("/", left, right) if not right.varies:
+            return [replace(term, coef=Binary("/", term.coef, right)) for term in _expand(left, taken)]
+        case Binary("^", base, ex.Num(power)) if power in range(1, HIGHEST_POWER + 1):
+            terms = _expand(base, taken)
+            return reduce(lambda so_far, _: _product(so_far, terms, taken, value), range(int(power) - 1), terms)
+        case ex.Reduce("sum", body, scope) if not any(clause.varies for clause in scope):
+            scope, renamed = rebind(scope, taken)
+            inner = _expand(substitute(body, renamed), taken | set(bound_names(scope)))
+            return [replace(term, scope=scope + term.scope) for term in inner]
+        case ex.Cases(arms) if not any(arm.condition and arm.condition.varies for arm in arms):
+            return _cases(value, taken)
+        case ex.VarRef(_, args) | ex.RandomRef(_, args) if not any(arg.varies for arg in args):
+            return [Term((), ONE, (value,), span=value.span)]
+        case ex.Call("min" | "max" | "abs") | ex.Reduce("min" | "max"):
+            return [Term((), ONE, (value,), span=value.span)]
+    raise mistake(
+        f"{_nonlinear_cause(value)}, so this cannot be solved exactly",
+        value.span,
+        "objectives and constraints add up variables and their products; anything else belongs in an `output`",
+    )
+
+
+def _nonlinear_cause(value: Expr) -> str:
+    match value:
+        case Binary("/"):
+            return "this divides by a variable"
+        case Binary("^"):
+            return "this power holds a variable"
+        case ex.Call(name) | ex.Apply(name):
+            return f"`{name}` is applied to a variable"
+        case ex.DualRef():
+            return "a dual value is known only after solving"
+        case ex.Reference():
+            return "an index depends on a variable"
+    return "a condition depends on a variable"
+
+
+def _product(lefts: list[Term], rights: list[Term], taken: frozenset[str], origin: Expr) -> list[Term]:
+    if len(lefts) * len(rights) > MOST_TERMS:
+        raise mistake(f"this product expands to more than {MOST_TERMS:,} terms", origin.span)
+    terms = []
+    for left in lefts:
+        for right in rights:
+            if set(bound_names(left.scope)) & set(bound_names(right.scope)):
+                right = right.avoiding(taken | set(bound_names(left.scope)))
+            span = origin.span if left.factors and right.factors else (left if left.factors else right).span
+            coef = multiply(left.coef, right.coef)
+            terms.append(Term(left.scope + right.scope, coef, left.factors + right.factors, span=span))
+    return terms
+
+
+def _cases(value: ex.Cases, taken: frozenset[str]) -> list[Term]:
+    terms: list[Term] = []
+    earlier: Scope = ()
+    for arm in value.arms:
+        guard = (*earlier, Filter(arm.condition)) if arm.condition else earlier
+        terms += [replace(term, scope=guard + term.scope) for term in _expand(arm.value, taken)]
+        earlier += (Filter(ex.Not(arm.condition)),) if arm.condition else ()
+    if value.arms[-1].condition:  # keeps the error for data that fits no case
+        terms.append(Term(earlier, ex.Cases(()), span=value.span))
+    return terms
+
+
+def simplify(term: Term, outer: Scope = ()) -> Term:
+    """Remove each binder that a filter pins to one value: `sum(f[n] for n in N if n == a.tail)` is `f[a.tail]`."""
+    clauses: list[Binder | Filter] = []
+    for clause in term.scope:
+        clauses += map(Filter, conjuncts(clause.condition)) if isinstance(clause, Filter) else [clause]
+    for position, binder in enumerate(clauses):
+        if not isinstance(binder, Binder):
+            continue
+        before, after = clauses[:position], clauses[position + 1 :]
+        pin = _pinning_filter(binder, after)
+        if pin is None:
+            continue
+        equation, value = pin
+        after.remove(equation)
+        if not _is_member(value, binder.domain, (*outer, *before)):
+            before.append(Filter(Binary("in", value, binder.domain)))
+        rest = substitute(replace(term, scope=tuple(after)), {binder.name: value})
+        return simplify(replace(rest, scope=(*before, *rest.scope)), outer)
+    return replace(term, scope=tuple(clause for clause in clauses if not _always_holds(clause, outer)))
+
+
+def _pinning_filter(binder: Binder, after: list[Binder | Filter]) -> tuple[Filter, Expr] | None:
+    later = {binder.name, *bound_names(tuple(after))}
+    for clause in after:
+        if isinstance(clause, Filter) and isinstance(test := clause.condition, Binary) and test.op == "==":
+            for side, value in ((test.left, test.right), (test.right, test.left)):
+                if side == Local(binder.name) and not free_locals(value) & later and _is_element(value, binder):
+                    return clause, value
+    return None
+
+
+def _is_element(value: Expr, binder: Binder) -> bool:
+    """Checking wraps text that is only compared with an element in `key`; it has none of the element's columns."""
+    return not (isinstance(value, ex.Call) and value.function == "key") and not isinstance(value, ex.Text)
+
+
+def _is_member(value: Expr, domain: Expr, scope: Scope) -> bool:
+    return isinstance(domain, ex.Domain) or (isinstance(value, Local) and Binder(value.name, domain) in scope)
+
+
+def _always_holds(clause: Binder | Filter, outer: Scope) -> bool:
+    if isinstance(clause, Binder):
+        return False
+    test = clause.condition
+    known = [part for other in outer if isinstance(other, Filter) for part in conjuncts(other.condition)]
+    return test in known or (isinstance(test, Binary) and test.op == "==" and test.left == test.right)

@@ -1,0 +1,290 @@
+"""Lark's parse tree to expressions and statements: one method for each rule of the grammar."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+from lark import Token, Tree
+from lark.visitors import Transformer_NonRecursive
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import conjuncts
+from hazdsl.runtime.diagnostics import Span, mistake
+from hazdsl.syntax.source import Source
+
+_PLAIN_SPELLING = {
+    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "∈": "in"},
+    **{"×": "*", "·": "*", "⋅": "*", "÷": "/", "**": "^"},
+}
+
+Item = tuple[ex.Expr, ...]  # what stands between two commas in brackets, then its `if` conditions
+
+
+def _plain(token: str) -> str:
+    return _PLAIN_SPELLING.get(token, str(token))
+
+
+def _unquote(token: str) -> str:
+    return token[1:-1]
+
+
+def _scope(items: tuple[Item, ...] | None) -> ex.Scope:
+    clauses: list[ex.Binder | ex.Filter] = []
+    for head, *conditions in items or ():
+        match head:
+            case ex.Binary("in", ex.Name(name), domain):
+                clauses.append(ex.Binder(name, domain, span=head.span))
+            case _:
+                raise mistake("expected a binder here", head.span, "name the index and its set, as in `i in S`")
+        clauses += [ex.Filter(condition, span=condition.span) for condition in conditions]
+    return tuple(clauses)
+
+
+def _values(items: tuple[Item, ...]) -> tuple[ex.Expr, ...]:
+    """An item with filters is kept as a call of `if`: the brackets may yet turn out to hold binders."""
+    return tuple(ex.Call("if", item, span=item[1].span) if len(item) > 1 else item[0] for item in items)
+
+
+def _items(values: tuple[ex.Expr, ...]) -> tuple[Item, ...]:
+    return tuple(v.args if isinstance(v, ex.Call) and v.function == "if" else (v,) for v in values)
+
+
+def _bounds(limit: st.Limit) -> list[st.Limit]:
+    match limit:
+        case st.Limit("in", ex.ListOf((low, high))):
+            return [st.Limit(">=", low, span=limit.span), st.Limit("<=", high, span=limit.span)]
+        case st.Limit("in", ex.ListOf()):
+            raise mistake("an interval has two ends, as in [0, 1]", limit.span)
+    return [limit]
+
+
+class StatementBuilder(Transformer_NonRecursive[Token, tuple[st.Statement, ...]]):
+    def __init__(self, source: Source) -> None:
+        super().__init__(visit_tokens=False)
+        self.source = source
+
+    def _call_userfunc(self, tree: Tree[Token], new_children: Any = None) -> Any:
+        """Calls the rule's method with its children, and stamps what it returns with the rule's place."""
+        meta = tree.meta
+        self.span = Span(self.source.name) if meta.empty else self._span_of(meta)
+        built = getattr(self, f"on_{tree.data}")(*new_children)
+        if tree.data == "group" or meta.empty:
+            return built
+        if isinstance(built, st.Statement):
+            return replace(built, span=self.span, source=self._text_of(meta))
+        return replace(built, span=self.span) if isinstance(built, ex.Node) else built
+
+    def _span_of(self, meta: Any) -> Span:
+        end = meta.end_column if meta.end_line == meta.line else len(self.source.lines[meta.line - 1]) + 1
+        return self.source.span(meta.line, meta.column, end - meta.column)
+
+    def _text_of(self, meta: Any) -> str:
+        """The statement with the comments above and beside it, if it has its lines to itself."""
+        lines, first = self.source.lines, meta.line - 1
+        after = lines[meta.end_line - 1][meta.end_column - 1 :].strip()
+        if lines[first][: meta.column - 1].strip() or after[:1] not in ("", "#"):
+            return self.source.text[meta.start_pos : meta.end_pos]
+        while first and lines[first - 1].lstrip().startswith("#"):
+            first -= 1
+        return textwrap.dedent("\n".join(lines[first : meta.end_line]))
+
+    def _all(self, *parts: Any) -> tuple[Any, ...]:
+        return parts
+
+    on_indices = on_item = on_columns = on_traits = on_factor = on_parameters = _all
+
+    def on_body(self, *statements: st.Statement | list[st.Statement]) -> tuple[st.Statement, ...]:
+        return tuple(part for s in statements for part in (s if isinstance(s, list) else [s]))
+
+    on_start = on_body
+
+    def on_extends(self, target: Token) -> st.Statement:
+        return st.Extends(_unquote(target))
+
+    def on_data(self, folder: Token) -> st.Statement:
+        return st.DefaultData(str(self.source.folder / _unquote(folder)) if folder.type == "STRING" else None)
+
+    def on_set(self, name: Token, value: ex.Expr) -> st.Statement:
+        return st.SetDecl(str(name), (), value)
+
+    def on_param(self, name: Token, indices: Any, value: ex.Expr) -> st.Statement:
+        return st.Param(str(name), _scope(indices), value)
+
+    def on_require(self, condition: ex.Expr, message: Token | None) -> st.Statement:
+        return st.Require(condition, _unquote(message) if message else "this requirement does not hold")
+
+    def on_random(self, name: Token, indices: Any, distribution: ex.Expr) -> st.Statement:
+        return st.Random(str(name), _scope(indices), distribution)
+
+    def on_function(self, name: Token, parameters: tuple[Token, ...], value: ex.Expr) -> st.Statement:
+        return st.Function(str(name), (), tuple(map(str, parameters)), value)
+
+    def on_let(self, name: Token, indices: Any, value: ex.Expr) -> st.Statement:
+        return st.Let(str(name), _scope(indices), value)
+
+    def on_output(self, name: Token, indices: Any, value: ex.Expr | None) -> st.Statement:
+        return st.Output(str(name), _scope(indices), value)
+
+    def on_drop(self, *names: Token) -> st.Statement:
+        return st.Drop(tuple(map(str, names)))
+
+    def on_table(self, name: Token, file: Token, sheet: Token | None, columns: Any, is_network: bool = False) -> Any:
+        sheet_name = _unquote(sheet) if sheet else None
+        return st.Table(str(name), (), _unquote(file), sheet_name, columns, is_network, str(self.source.folder))
+
+    def on_network(self, *parts: Any) -> st.Statement:
+        return replace(self.on_table(*parts), is_network=True)
+
+    def on_column(self, key: Token | None, name: Token, traits: tuple[Any, ...], value: ex.Expr | None) -> st.Column:
+        limits = [trait for trait in traits if isinstance(trait, st.Limit)]
+        is_text = len(limits) < len(traits)
+        if isinstance(value, ex.Binary) and value.op == "in":  # origin = column("From") in roads.nodes
+            limits, value = [*limits, st.Limit("in", value.right, span=value.span)], value.left
+        return st.Column(str(name), bool(key), is_text, tuple(b for limit in limits for b in _bounds(limit)), value)
+
+    def on_limit(self, op: Token, value: ex.Expr) -> st.Limit:
+        return st.Limit(_plain(op), value)
+
+    def on_leader(self, stance: Token | None, name: Token, body: Any) -> st.Statement:
+        return st.Block(str(name), (), body, True, str(stance or ""))
+
+    def on_follower(self, name: Token, indices: Any, body: Any) -> st.Statement:
+        return st.Block(str(name), _scope(indices), body, False)
+
+    def on_prefer(self, value: ex.Expr) -> st.Limit:
+        return st.Limit("prefer", value)
+
+    def on_var(self, name: Token, indices: Any, *traits: Any) -> st.Statement:
+        settings: list[tuple[str, Any]] = [("kind", str(trait)) for trait in traits if isinstance(trait, Token)]
+        fields = {">=": "lower", "<=": "upper", "prefer": "prefer"}
+        for limit in (bound for trait in traits if isinstance(trait, st.Limit) for bound in _bounds(trait)):
+            if limit.op not in fields:
+                raise mistake("a variable's bounds are `>= low`, `<= high` or `in [low, high]`", limit.span)
+            settings.append((fields[limit.op], limit.value))
+        if len(dict(settings)) < len(settings):
+            raise mistake(f"`{name}` is given a kind or a bound twice", self.span)
+        return st.Var(str(name), _scope(indices), **dict(settings))
+
+    def on_route(self, name: Token, network: Token, origin: ex.Expr, destination: ex.Expr) -> st.Statement:
+        return st.Route(str(name), (), str(network), origin, destination)
+
+    def on_constraint(self, label: ex.Expr | None, relation: ex.Expr) -> st.Statement | list[st.Statement]:
+        match label:
+            case None:
+                name, indices = "", ()
+            case ex.Name(name):
+                indices = ()
+            case ex.Index(ex.Name(name), args):
+                indices = _items(args)  # type: ignore[assignment]
+            case ex.ListOf(args):
+                name, indices = "", _items(args)  # type: ignore[assignment]
+            case _:
+                raise mistake("expected a constraint's name before the `:`", label.span)
+        rows: list[st.Statement] = []
+        for part in conjuncts(relation):
+            if not isinstance(part, ex.Binary) or part.op not in ("<=", ">=", "=="):
+                hint = "a solver cannot keep `<`, `>` or `!=`" if getattr(part, "op", "") in ex.COMPARISONS else ""
+                raise mistake("a constraint compares two sides with `<=`, `>=` or `==`", part.span, hint)
+            rows.append(st.Constraint(name, _scope(indices), part.left, part.op, part.right, span=self.span))
+        return rows[0] if len(rows) == 1 else rows
+
+    def on_coverage(self, name: Token, indices: Any, site: ex.Expr, sites: ex.Scope, *rules: Any) -> st.Statement:
+        factors = [rule for rule in rules if isinstance(rule, tuple)]
+        if len(factors) > 1:
+            raise mistake("a coverage rule has one `factor` line", factors[1][0].span)
+        conditions = tuple(rule for rule in rules if isinstance(rule, ex.Expr))
+        factor, otherwise = factors[0] if factors else (ex.ONE, ex.ONE)
+        return st.Coverage(str(name), _scope(indices), site, sites, conditions, factor, otherwise)
+
+    def on_objective(self, sense: Token, value: ex.Expr) -> st.Statement:
+        return st.Objective(str(sense), value)
+
+    def on_fix(self, target: ex.Expr, value: ex.Expr) -> st.Statement:
+        if not isinstance(target, ex.Index):
+            return st.Fix((), target, value)
+        items = _items(target.args)
+        binders = [item for item in items if isinstance(item[0], ex.Binary) and item[0].op == "in"]
+        args = tuple(
+            item[0].left if item in binders and isinstance(item[0], ex.Binary) else arg
+            for item, arg in zip(items, target.args, strict=True)
+        )
+        return st.Fix(_scope(tuple(binders)), replace(target, args=args), value)
+
+    def on_assume(self, claim: ex.Expr) -> st.Statement:
+        match claim:
+            case ex.Binary("<=", ex.Call("dual", (ex.Name(constraint),)), bound):
+                return st.Assume(constraint, bound)
+        raise mistake("an assumption reads `assume dual(constraint) <= bound`", claim.span)
+
+    def on_loops(self, *items: Item) -> ex.Scope:
+        return _scope(items)
+
+    def on_binary(self, left: ex.Expr, op: Token, right: ex.Expr) -> ex.Expr:
+        return ex.Binary(_plain(op), left, right)
+
+    def on_not_(self, operand: ex.Expr) -> ex.Expr:
+        return ex.Not(operand)
+
+    def on_comparison(self, *parts: Any) -> ex.Expr:
+        tests: list[ex.Expr] = []
+        for left, op, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
+            test = ex.Binary("in" if op.type == "NOT_IN" else _plain(op), left, right, span=self.span)
+            tests.append(ex.Not(test, span=self.span) if op.type == "NOT_IN" else test)
+        return reduce(lambda left, right: ex.Binary("and", left, right, span=self.span), tests)
+
+    def on_range(self, low: ex.Expr, high: ex.Expr) -> ex.Expr:
+        return ex.Binary("..", low, high)
+
+    def on_sum(self, first: ex.Expr, *rest: Any) -> ex.Expr:
+        signed = zip(rest[::2], rest[1::2], strict=True)
+        return ex.Add((first, *(part if sign == "+" else ex.Neg(part, span=part.span) for sign, part in signed)))
+
+    def on_signed(self, sign: Token, operand: ex.Expr) -> ex.Expr:
+        return operand if sign == "+" else ex.Num(-operand.value) if isinstance(operand, ex.Num) else ex.Neg(operand)
+
+    def on_index(self, base: ex.Expr, indices: Any) -> ex.Expr:
+        return ex.Index(base, _values(indices))
+
+    def on_attribute(self, base: ex.Expr, name: Token) -> ex.Expr:
+        return ex.Attr(base, str(name))
+
+    def on_number(self, token: Token) -> ex.Expr:
+        value = float(token.replace("−", "-"))
+        if math.isinf(value):
+            raise mistake("this number is too large", self.span)
+        return ex.Num(value)
+
+    def on_text(self, token: Token) -> ex.Expr:
+        return ex.Text(_unquote(token))
+
+    def on_name(self, token: Token) -> ex.Expr:
+        return ex.Name(str(token))
+
+    def on_call(self, name: Token, *args: ex.Expr) -> ex.Expr:
+        return ex.Call(str(name), args)
+
+    def on_reduce(self, name: Token, body: ex.Expr, scope: ex.Scope) -> ex.Expr:
+        return ex.Reduce(str(name), body, scope)
+
+    def on_group(self, inner: ex.Expr) -> ex.Expr:
+        return inner
+
+    def on_list_of(self, indices: Any) -> ex.Expr:
+        return ex.ListOf(_values(indices))
+
+    def on_set_of(self, *items: ex.Expr) -> ex.Expr:
+        return ex.SetOf(items)
+
+    def on_set_from(self, body: ex.Expr, scope: ex.Scope) -> ex.Expr:
+        return ex.Reduce("set", body, scope)
+
+    def on_keyword(self, name: Token, value: ex.Expr) -> ex.Expr:
+        return ex.Keyword(str(name), value)
+
+    def on_arm(self, *parts: ex.Expr) -> ex.Expr:
+        return ex.Arm(parts[0] if len(parts) > 1 else None, parts[-1])

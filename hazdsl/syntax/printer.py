@@ -1,0 +1,162 @@
+"""Expressions and statements as .haz text."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import is_negated, negate
+from hazdsl.ir.precedence import ATOM, NEGATION, PRODUCT, SUM, operand_levels, precedence
+
+
+def show_number(value: float) -> str:
+    return "pi" if value == math.pi else str(int(value)) if value % 1 == 0 and abs(value) < 1e15 else repr(value)
+
+
+def quote(text: str) -> str:
+    return f'"{text}"' if '"' not in text else f"'{text}'" if "'" not in text else f"‘{text}’"
+
+
+def show(node: ex.Expr, level: int = 0) -> str:
+    """`level` is how tightly the surroundings bind."""
+    text = _show(node)
+    return f"({text})" if precedence(node) < level else text
+
+
+def _list(nodes: Iterable[ex.Expr]) -> str:
+    return ", ".join(map(show, nodes))
+
+
+def _show(node: ex.Expr) -> str:
+    match node:
+        case ex.Num(value):
+            return show_number(value)
+        case ex.Text(value):
+            return quote(value)
+        case ex.Name(name) | ex.Local(name):
+            return name
+        case ex.Domain(name, part):
+            return f"{name}.{part}" if part else name
+        case ex.Attr(base, name):
+            return f"{show(base, ATOM)}.{name}"
+        case ex.Index(base, args):
+            return f"{show(base, ATOM)}[{_list(args)}]"
+        case ex.Call("member" | "key", (*_, value)):
+            return show(value, ATOM)
+        case ex.Call(name, args) | ex.Apply(name, args):
+            return f"{name}({_list(args)})"
+        case ex.DualRef(name, args):
+            return f"dual({show(ex.Reference(name, args))})"
+        case ex.Reference(name, args):
+            return f"{name}[{_list(args)}]" if args else name
+        case ex.Method(base, name, args):
+            return f"{show(base, ATOM)}.{name}({_list(args)})"
+        case ex.Add((first, *rest)):
+            signed = (f"- {show(negate(p), SUM + 1)}" if is_negated(p) else f"+ {show(p, SUM + 1)}" for p in rest)
+            return " ".join([show(first, SUM), *signed])
+        case ex.Neg(operand):
+            return f"-{show(operand, PRODUCT)}"
+        case ex.Not(operand):
+            return f"not {show(operand, NEGATION)}"
+        case ex.Binary(op, left, right):
+            joint = op if op in ("^", "..") else f" {op} "
+            return joint.join(map(show, (left, right), operand_levels(op)))
+        case ex.Keyword(name, value):
+            return f"{name} = {show(value)}"
+        case ex.Arm(condition, value):
+            return f"{show(condition) if condition else 'else'}: {show(value)}"
+        case ex.Cases(arms):
+            return f"cases({_list(arms)})"
+        case ex.Reduce(op, body, scope):
+            inner = f"{show(body)}{' for' * isinstance(scope[0], ex.Binder)} {show_scope(scope)}"
+            return f"{{{inner}}}" if op == "set" else f"{op}({inner})"
+        case ex.SetOf(items):
+            return f"{{{_list(items)}}}"
+        case ex.ListOf(items):
+            return f"[{_list(items)}]"
+    raise TypeError(node)
+
+
+def show_scope(scope: ex.Scope) -> str:
+    parts = (
+        f", {c.name} in {show(c.domain)}" if isinstance(c, ex.Binder) else f" if {show(c.condition)}" for c in scope
+    )
+    return "".join(parts).lstrip(", ")
+
+
+def _head(declaration: st.Declaration) -> str:
+    return f"{declaration.name}[{show_scope(declaration.scope)}]" if declaration.scope else declaration.name
+
+
+def braces(head: str, lines: Iterable[str]) -> str:
+    return "\n".join([f"{head} {{", *(textwrap.indent(line, "    ") for line in lines), "}"])
+
+
+def block_head(block: st.Block) -> str:
+    return f"{block.stance} leader {block.name}".strip() if block.is_leader else f"follower {_head(block)}"
+
+
+def table_head(table: st.Table) -> str:
+    sheet = f" sheet {quote(table.sheet)}" if table.sheet else ""
+    return f"{'network' if table.is_network else 'table'} {table.name} from {quote(table.file)}{sheet}"
+
+
+def show_statement(statement: st.Statement) -> str:
+    match statement:
+        case st.SetDecl() | st.Param() | st.Let():
+            word = {st.SetDecl: "set", st.Param: "param", st.Let: "let"}[type(statement)]
+            return f"{word} {_head(statement)} = {show(statement.value)}"
+        case st.Output(value=value):
+            return f"output {_head(statement)}" + (f" = {show(value)}" if value else "")
+        case st.Require(condition, message):
+            return f"require {show(condition)} else {quote(message)}"
+        case st.Random():
+            return f"random {_head(statement)} ~ {show(statement.distribution)}"
+        case st.Function(name, _, parameters, value):
+            return f"function {name}({', '.join(parameters)}) = {show(value)}"
+        case st.Table():
+            return braces(table_head(statement), map(_show_column, statement.columns))
+        case st.Block():
+            return braces(block_head(statement), map(show_statement, statement.body))
+        case st.Var():
+            return _show_var(statement)
+        case st.Route(name, _, network, origin, destination):
+            return f"route {name} on {network} from {show(origin, SUM)} to {show(destination, SUM)}"
+        case st.Constraint(_, _, left, op, right):
+            return f"{_head(statement)}: {show(ex.Binary(op, left, right))}".removeprefix(": ")
+        case st.Coverage(_, _, site, sites, conditions, factor, otherwise):
+            lines = [*map(show, conditions), f"factor {show(factor)} else {show(otherwise)}"]
+            return braces(f"coverage {_head(statement)} by {show(site)} for {show_scope(sites)}", lines)
+        case st.Objective(sense, value):
+            return f"{sense} {show(value)}"
+        case st.Fix(scope, target, value):
+            return f"fix {show(target)} = {show(value)}" + (f" for {show_scope(scope)}" if scope else "")
+        case st.Assume(constraint, bound):
+            return f"assume dual({constraint}) <= {show(bound)}"
+        case st.Complementary(_, _, first, second):
+            return f"{_head(statement)}: {show(first)} == 0 or {show(second)} == 0"
+        case st.Product(_, _, result, switch, amount):
+            return f"{_head(statement)}: {show(result)} == {show(ex.Binary('*', switch, amount))}"
+    raise TypeError(statement)
+
+
+def _show_column(column: st.Column) -> str:
+    words = ["key"] * column.key + [column.name] + ["text"] * column.text
+    words += [f"{limit.op} {show(limit.value)}" for limit in column.limits]
+    return " ".join(words + ([f"= {show(column.value)}"] if column.value else []))
+
+
+def _show_var(var: st.Var) -> str:
+    words = ["var", _head(var)] + [var.kind] * (var.kind != "continuous")
+    implied = (ex.ZERO, ex.ONE) if var.kind == "binary" else (None, None)
+    lower, upper = (
+        None if bound == usual else bound for bound, usual in zip((var.lower, var.upper), implied, strict=True)
+    )
+    if lower and upper:
+        words.append(f"in [{show(lower)}, {show(upper)}]")
+    elif bound := lower or upper:
+        words.append(f"{'>=' if lower else '<='} {show(bound)}")
+    return " ".join(words + ([f"prefer {show(var.prefer)}"] if var.prefer else []))

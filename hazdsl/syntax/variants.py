@@ -1,0 +1,161 @@
+"""Finding a model, and laying files over one another: `extends`, `drop` and `--with`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hazdsl.bundle import LIBRARY
+from hazdsl.ir import statements as st
+from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean, mistake
+from hazdsl.syntax.parser import parse
+from hazdsl.syntax.source import Source
+
+LONGEST_CHAIN = 50
+
+Key = tuple[str, str]
+
+
+def library_names() -> list[str]:
+    return sorted(path.stem for path in LIBRARY.glob("*.haz"))
+
+
+def find_source(model: str | os.PathLike[str], folder: Path = Path(), span: Span | None = None) -> Source:
+    """A bare library name means the library's file. Anything else is a path, with or without `.haz`."""
+    name = os.fspath(model)
+    if name not in library_names():
+        for path in (folder / name, folder / f"{name}.haz"):
+            if os.path.isfile(path):
+                return Source.from_file(path)
+        name = name.removesuffix(".haz")
+        nearby = [path.name for path in folder.glob("*.haz")]
+        hint = did_you_mean(name, library_names() + nearby) or "`hazdsl models` lists the library"
+        raise mistake(f"there is no model file or library model `{os.fspath(model)}`", span, hint)
+    return Source.from_file(LIBRARY / f"{name}.haz", f"{name}.haz")
+
+
+@dataclass
+class Program:
+    """The statements that are left once every file is laid over the last. No `Extends` or `Drop` is among them."""
+
+    statements: list[st.Statement] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    dropped: set[str] = field(default_factory=set)
+
+    @classmethod
+    def combine(cls, model: Source, overlays: Iterable[Source] = ()) -> Program:
+        program = cls()
+        program._include(model, ())
+        for overlay in overlays:
+            program._lay(overlay, parse(overlay))
+        return program
+
+    def _include(self, source: Source, chain: tuple[Source, ...]) -> None:
+        statements = parse(source)
+        chain += (source,)
+        for extends in (s for s in statements if isinstance(s, st.Extends)):
+            base = find_source(extends.target, source.folder, extends.span)
+            if _identity(base) in map(_identity, chain) or len(chain) > LONGEST_CHAIN:
+                names = " -> ".join(Path(link.name).name for link in (*chain, base))
+                raise mistake(f"these files extend each other in a cycle: {names}", extends.span)
+            if _identity(base) not in map(_identity, self.sources):
+                self._include(base, chain)
+        self._lay(source, statements)
+
+    def _lay(self, source: Source, statements: tuple[st.Statement, ...]) -> None:
+        _check_duplicates(statements)
+        self.sources.append(source)
+        for statement in statements:
+            if isinstance(statement, st.Block):
+                self._reopen(statement)
+            elif not isinstance(statement, st.Extends):
+                self._place(statement, None)
+
+    def _reopen(self, block: st.Block) -> None:
+        position = next((k for k, s in enumerate(self.statements) if _key(s) == _key(block)), None)
+        if position is None:
+            self.statements.append(block.holding(()))
+        else:
+            known = self.statements[position]
+            assert isinstance(known, st.Block)
+            if known.is_leader != block.is_leader:
+                raise mistake(f"`{block.name}` cannot be both a leader and a follower", block.span)
+            stance, scope = block.stance or known.stance, block.scope or known.scope
+            self.statements[position] = replace(known, stance=stance, scope=scope)
+        placed: set[Key | None] = {None}
+        for statement in block.body:
+            self._place(statement, block.name, is_first=_key(statement, block.name) not in placed)
+            placed.add(_key(statement, block.name))
+
+    def _place(self, statement: st.Statement, block: str | None, is_first: bool = True) -> None:
+        """A statement takes the place of its namesake. `is_first` is false for the rest of a chain `a <= b <= c`."""
+        if isinstance(statement, st.Drop):
+            for name in statement.names:
+                self._drop(name, block, statement.span)
+            return
+        key = _key(statement, block) if is_first else None
+        places = {name: list(body) for name, body in self._bodies().items()}
+        position = len(places[block])
+        for name, body in places.items():
+            matches = [k for k, other in enumerate(body) if key and _key(other, name) == key]
+            position = matches[0] if matches and name == block else position
+            body[:] = [other for k, other in enumerate(body) if k not in matches]
+        places[block].insert(position, statement)
+        self._store(places)
+
+    def _drop(self, name: str, block: str | None, span: Span) -> None:
+        """In a block, its constraint of that name goes if there is one. Otherwise whatever has the name goes."""
+        bodies = self._bodies()
+        named = [s for body in bodies.values() for s in body if isinstance(s, st.Declaration)]
+        rows = [s for s in bodies[block] if isinstance(s, st.Constraint) and s.name == name]
+        doomed = {id(s) for s in rows or [s for s in named if s.name == name]}
+        if not doomed and name not in self.dropped:
+            raise mistake(f"there is no `{name}` to drop", span, did_you_mean(name, (s.name for s in named)))
+        self.dropped.add(name)
+        self._store({owner: [s for s in body if id(s) not in doomed] for owner, body in bodies.items()})
+
+    def _bodies(self) -> dict[str | None, list[st.Statement]]:
+        blocks = {s.name: list(s.body) for s in self.statements if isinstance(s, st.Block)}
+        return {None: self.statements} | blocks  # type: ignore[return-value]
+
+    def _store(self, bodies: dict[str | None, list[st.Statement]]) -> None:
+        self.statements = [s.holding(bodies[s.name]) if isinstance(s, st.Block) else s for s in bodies[None]]
+
+
+def _identity(source: Source) -> Path:
+    return (source.folder / Path(source.name).name).resolve()
+
+
+def _key(statement: st.Statement, block: str | None = None) -> Key | None:
+    """What a later statement must share to replace this one. Outputs, blocks and constraints have their own names."""
+    match statement:
+        case st.Objective():
+            return f"objective of {block}", ""
+        case st.DefaultData():
+            return "data", ""
+        case st.Constraint(name):
+            return (f"constraint of {block}", name) if name else None
+        case st.Block(name):
+            return "block", name
+        case st.Output(name):
+            return "output", name
+        case st.Declaration(name):
+            return "value", name
+    return None
+
+
+def _check_duplicates(statements: tuple[st.Statement, ...]) -> None:
+    placed = [(None, s) for s in statements if not isinstance(s, st.Block)]
+    placed += [(b.name, s) for b in statements if isinstance(b, st.Block) for s in b.body]  # type: ignore[misc]
+    first: dict[Key, Span] = {}
+    found = []
+    for block, statement in sorted(placed, key=lambda pair: pair[1].span.line):
+        key = _key(statement, block)
+        if key and (earlier := first.setdefault(key, statement.span)) != statement.span:
+            what = f"`{key[1]}` is declared" if key[1] else f"the {key[0]} is given"
+            message = f"`{block}` has a second objective" if isinstance(statement, st.Objective) else f"{what} twice"
+            found.append(Diagnostic(message, statement.span, f"the first is on line {earlier.line}"))
+    if found:
+        raise HazError(*found)
