@@ -3,9 +3,11 @@
 import sys
 from pathlib import Path
 
-from hazdsl.studies.generate import Shipment, city_network, data_files, write_folder
+from hazdsl.studies.generate import Dice, Shipment, accident_rate, city_network, data_files, write_folder
 
-SEED = 0
+# Chosen so that MCV needs four teams, tied routes make the two stances differ, and equity trades against total risk.
+CITY_SEED = 38555
+RATE_SEED = 243
 
 # Table 5.4 of J. Briere's MASc thesis (University of Waterloo, 2021).
 SHIPMENTS = [
@@ -23,4 +25,7 @@ SHIPMENTS = [
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    write_folder(folder, data_files(city_network(nodes=32, roads=51, seed=SEED), SHIPMENTS), force=True)
+    city = city_network(nodes=32, roads=51, seed=CITY_SEED)
+    dice = Dice(RATE_SEED, "rates")
+    roads = [road._replace(rate=accident_rate(dice)) for road in city.roads]
+    write_folder(folder, data_files(city._replace(roads=roads), SHIPMENTS), force=True)

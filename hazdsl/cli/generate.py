@@ -33,15 +33,15 @@ def register(commands: argparse._SubParsersAction) -> None:
     city.add_argument(
         "--spacing",
         type=float,
-        default=7,
+        default=5,
         metavar="KM",
-        help="least distance between two nodes (default 7); from 5 up, lengths are whole km, so that routes tie",
+        help="least distance between two nodes (default 5); from 5 up, lengths are whole km, so that routes tie",
     )
 
     shipments = add_kind(
         "shipments",
         "random shipments for a network of yours",
-        "Each has a route and 1 to 10 trucks. The network's files are copied, with its hazmats and sites if it has any.",
+        "Each has a route and 1 to 10 trucks. The network's files are copied, with any hazmats and sites it has.",
     )
     shipments.add_argument("network", type=Path, metavar="NETWORK", help="a data folder, or the file of a network")
 

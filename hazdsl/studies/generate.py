@@ -96,11 +96,11 @@ def random_network(nodes: int, probability: float, seed: int = 0) -> RoadMap:
     for a, b in sorted({*pairs, *tree}):
         length = round(7 + _distance(points[a], points[b]) / 100, 1)
         zone = _zone(_middle(points[a], points[b]), 1200)
-        roads[a, b] = Road(str(a + 1), str(b + 1), length, 100, dice.whole(50, 3000), _accident_rate(dice), zone)
+        roads[a, b] = Road(str(a + 1), str(b + 1), length, 100, dice.whole(50, 3000), accident_rate(dice), zone)
     return _road_map([(x / 100, y / 100) for x, y in points], roads, tree, seed)
 
 
-def city_network(nodes: int, roads: int | None = None, spacing: float = 7, seed: int = 0) -> RoadMap:
+def city_network(nodes: int, roads: int | None = None, spacing: float = 5, seed: int = 0) -> RoadMap:
     """A connected planar network, with short, slow and crowded roads in the centre and long, fast ones outside.
 
     `spacing` is the least distance between two nodes, in km. From 5 km up lengths are whole, so that routes tie.
@@ -122,9 +122,9 @@ def city_network(nodes: int, roads: int | None = None, spacing: float = 7, seed:
         out = _distance(middle, (0, 0)) / radius
         winding = _distance(points[a], points[b]) / STEPS * dice.between(1, 1.15)
         length = round(winding * spacing, 0 if spacing >= 5 else 2)
-        speed = 60 if out < 0.3 else 120 if winding > 3.5 else 100 if winding > 2.4 else 80
+        speed = 60 if out < 0.3 else 120 if winding > 4.4 else 100 if winding > 3 else 80
         density = round((120 + 6000 / (1 + 45 * out * out * out)) * dice.between(0.5, 1.5))
-        built[a, b] = Road(str(a + 1), str(b + 1), length, speed, density, _accident_rate(dice), _zone(middle, radius))
+        built[a, b] = Road(str(a + 1), str(b + 1), length, speed, density, accident_rate(dice), _zone(middle, radius))
     places = [(round(x * spacing / STEPS, 2), round(y * spacing / STEPS, 2)) for x, y in points]
     return _road_map(places, built, tree, seed)
 
@@ -151,7 +151,7 @@ def _zone(point: Point, radius: float) -> str:
     return "North" if y > 0 else "South"
 
 
-def _accident_rate(dice: Dice) -> float:
+def accident_rate(dice: Dice) -> float:
     return dice.whole(96, 234) / 10**8
 
 
@@ -171,7 +171,7 @@ def _scatter(count: int, dice: Dice) -> list[Point]:
             misses = 0
         elif (misses := misses + 1) % 100 == 0:  # the disc is nearly full
             radius += STEPS // 20
-    stretches = [1 + 0.7 * _distance(point, (0, 0)) / radius for point in points]
+    stretches = [1 + 1.8 * _distance(point, (0, 0)) / radius for point in points]
     spread = [(round(x * stretch), round(y * stretch)) for (x, y), stretch in zip(points, stretches, strict=True)]
     return sorted(spread, key=lambda point: (-point[1], point[0]))
 
