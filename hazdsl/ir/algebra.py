@@ -2,12 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import TypeVar
 
-from hazdsl.ir.expressions import ONE, ZERO, Add, Binary, Binder, Expr, Filter, Local, Neg, Node, Num, Reduce, Scope
+from hazdsl.ir.expressions import (
+    ONE,
+    ZERO,
+    Add,
+    Arm,
+    Binary,
+    Binder,
+    Cases,
+    Expr,
+    Filter,
+    Local,
+    Neg,
+    Node,
+    Not,
+    Num,
+    Reduce,
+    Scope,
+)
 from hazdsl.ir.statements import Declaration
 
 N = TypeVar("N", bound=Node)
@@ -124,7 +141,7 @@ def rebind(scope: Scope, avoid: Iterable[str], values: Mapping[str, Expr] = {}) 
     return tuple(clauses), {name: value for name, value in inner.items() if value != Local(name)}
 
 
-def instantiate(declaration: Declaration, value: Expr, args: tuple[Expr, ...]) -> Expr:
+def instantiate(declaration: Declaration, value: N, args: tuple[Expr, ...]) -> N:
     """`value`, which is written in terms of the declaration's binders, at the given indices."""
     return substitute(value, dict(zip(bound_names(declaration.scope), args, strict=True)))
 
@@ -136,7 +153,7 @@ def needed_scope(scope: Scope, *nodes: Node, keep: Iterable[str] = ()) -> Scope:
         clauses = tuple(clause for clause in scope if _is_needed(clause, needed))
         wider = needed | free_locals(*clauses)
         if wider == needed:
-            return clauses
+            return clauses if bound_names(clauses) else ()
         needed = wider
 
 
@@ -145,3 +162,36 @@ def _is_needed(clause: Binder | Filter, needed: set[str]) -> bool:
         return clause.name in needed
     uses = free_locals(clause)
     return not uses or bool(uses & needed)
+
+
+def rewrite(node: N, change: Callable[[Node], Node]) -> N:
+    """Apply `change` to every part, the innermost first."""
+    return change(node.map(lambda child: rewrite(child, change)))  # type: ignore[return-value]
+
+
+def rewrite_in_scope(node: N, scope: Scope, change: Callable[[Node, Scope], Node]) -> N:
+    """Like `rewrite`, but `change` also learns the binders and conditions under which each part is reached."""
+    if isinstance(node, Reduce):
+        node = replace(node, body=rewrite_in_scope(node.body, scope + node.scope, change))
+    elif isinstance(node, Cases):
+        arms = [Arm(arm.condition, rewrite_in_scope(arm.value, scope + guard, change)) for arm, guard in guards(node)]
+        node = replace(node, arms=tuple(arms))
+    else:
+        node = node.map(lambda child: rewrite_in_scope(child, scope, change))
+    return change(node, scope)  # type: ignore[return-value]
+
+
+def guards(cases: Cases) -> list[tuple[Arm, Scope]]:
+    """Each case, with the filters that hold exactly when it applies."""
+    found = []
+    earlier: Scope = ()
+    for arm in cases.arms:
+        found.append((arm, (*earlier, Filter(arm.condition)) if arm.condition else earlier))
+        earlier += (Filter(Not(arm.condition)),) if arm.condition else ()
+    return found
+
+
+def new_binder(wanted: str, domain: Expr, scope: Scope) -> tuple[Binder, Local]:
+    """A binder to follow `scope`, and the local that it binds."""
+    name = fresh_name(wanted, bound_names(scope))
+    return Binder(name, domain), Local(name)

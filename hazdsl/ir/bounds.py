@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from hazdsl.ir.algebra import add, instantiate, is_negated, multiply, negate, total
-from hazdsl.ir.expressions import Call, Expr, Num, VarRef
+from hazdsl.ir.expressions import ONE, ZERO, Call, Expr, Num, VarRef
 from hazdsl.ir.statements import Var
 from hazdsl.ir.terms import Term
 
 Interval = tuple[Expr | None, Expr | None]  # None: no bound is known
+INFINITY = Call("infinity", ())
 
 
 def extreme(function: str, *values: Expr) -> Expr:
@@ -23,6 +24,8 @@ def extreme(function: str, *values: Expr) -> Expr:
 
 def variable_bounds(ref: VarRef, variables: Mapping[str, Var]) -> Interval:
     var = variables[ref.name]
+    if var.kind == "binary":
+        return ZERO, ONE
     lower, upper = (bound and instantiate(var, bound, ref.args) for bound in (var.lower, var.upper))
     return lower, upper
 
@@ -33,8 +36,8 @@ def highest_value(terms: list[Term], variables: Mapping[str, Var]) -> Expr | Non
     for term in terms:
         interval: Interval = (term.coef, term.coef)
         for factor in term.factors:
-            assert isinstance(factor, VarRef)
-            interval = _times(interval, variable_bounds(factor, variables))
+            bounds = variable_bounds(factor, variables) if isinstance(factor, VarRef) else (None, None)
+            interval = _times(interval, bounds)
         if interval[1] is None:
             return None
         parts.append(total(interval[1], term.scope))
@@ -53,7 +56,7 @@ def _times(left: Interval, right: Interval) -> Interval:
         return (high, low) if is_negated(coef) else (low, high)
     if coef is not None and coef == left[1] and right.count(None) == 1:
         # The coefficient's sign is known only with the data; the wrong sign gives infinity, which is refused then.
-        ends = (right[0] or negate(Call("infinity", ())), right[1] or Call("infinity", ()))
+        ends = (right[0] or negate(INFINITY), right[1] or INFINITY)
         return Call("lowest_product", (coef, *ends)), Call("highest_product", (coef, *ends))
     corners = [multiply(a, b) for a in left for b in right if a and b]
     return (extreme("min", *corners), extreme("max", *corners)) if len(corners) == 4 else (None, None)

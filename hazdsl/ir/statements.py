@@ -121,6 +121,7 @@ class Var(Declaration):
     upper: Expr | None = None
     prefer: Expr | None = None
     role: str = "decision"
+    prices: str = ""  # for a dual, the name of its constraint
 
     @property
     def ref(self) -> VarRef:
@@ -136,13 +137,16 @@ class Route(Declaration):
 
 @dataclass(frozen=True)
 class Constraint(Declaration):
-    """`defines` names the "largest" variable that it bounds from below. A `switch` reads `route[arc] <= gate`."""
+    """`defines` names the "largest" variable that it bounds from below.
+
+    A row with a `gate` reads `route[arc] <= right`, and `right` is either "binary" or any whole "count".
+    """
 
     left: Expr
     op: str
     right: Expr
     defines: str = ""
-    switch: bool = False
+    gate: str = ""
 
 
 @dataclass(frozen=True)
@@ -247,6 +251,9 @@ class Model(Node):
     def follower_of(self) -> dict[str, Block]:
         """The follower that owns each of the followers' variables."""
         return {var.name: block for block in self.followers for var in block.each(Var)}
+
+    def holds_followers(self, node: Node) -> bool:
+        return any(isinstance(part, VarRef) and part.name in self.follower_of for part in node.walk())
 
     def names(self) -> set[str]:
         return {statement.name for statement in self.statements() if isinstance(statement, Declaration)}

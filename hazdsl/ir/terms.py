@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -12,6 +12,7 @@ from hazdsl.ir.algebra import (
     bound_names,
     conjuncts,
     free_locals,
+    guards,
     multiply,
     negate,
     rebind,
@@ -20,7 +21,7 @@ from hazdsl.ir.algebra import (
     total,
 )
 from hazdsl.ir.expressions import ONE, ZERO, Binary, Binder, Expr, Filter, Local, Scope
-from hazdsl.ir.statements import Constraint
+from hazdsl.ir.statements import Complementary, Constraint, Objective, Statement, Var
 from hazdsl.runtime.diagnostics import mistake
 
 MOST_TERMS = 20_000
@@ -71,13 +72,34 @@ def row_terms(row: Constraint) -> list[Term]:
     return to_terms(subtract(small, large), row.scope)
 
 
+def objective_terms(objective: Objective, outer: Scope = ()) -> list[Term]:
+    """The terms of what is minimized."""
+    return to_terms(objective.value if objective.sense == "minimize" else negate(objective.value), outer)
+
+
 def to_terms(value: Expr, outer: Scope = ()) -> list[Term]:
     """No term's binder has the name of one in `outer`."""
     return [term for term in _expand(value, frozenset(bound_names(outer))) if term.coef != ZERO]
 
 
+def map_terms(statement: Statement, outer: Scope, change: Callable[[Term, Scope], list[Term]]) -> Statement:
+    """Replace terms in an objective or row. A side that no change touches stays as it was written."""
+    if not isinstance(statement, Constraint | Objective | Complementary):
+        return statement
+    scope = getattr(statement, "scope", outer)
+
+    def side(node: ex.Node) -> ex.Node:
+        if not isinstance(node, Expr):
+            return node
+        terms = to_terms(node, scope)
+        changed = [new for term in terms for new in change(term, scope)]
+        return node if changed == terms else from_terms(changed)
+
+    return statement.map(side)
+
+
 def _expand(value: Expr, taken: frozenset[str]) -> list[Term]:
-    if not value.varies:
+    if not value.varies and not _is_conditional(value):
         return [Term((), value, span=value.span)]
     match value:
         case ex.Add(parts):
@@ -106,6 +128,13 @@ def _expand(value: Expr, taken: frozenset[str]) -> list[Term]:
         value.span,
         "objectives and constraints add up variables and their products; anything else belongs in an `output`",
     )
+
+
+def _is_conditional(value: Expr) -> bool:
+    """Whether it adds up `1 if n == origin` and the like, which `simplify` can only see as filters of terms."""
+    if isinstance(value, ex.Add | ex.Neg):
+        return any(_is_conditional(part) for part in value.children() if isinstance(part, Expr))
+    return isinstance(value, ex.Reduce) and value.op == "sum" and not bound_names(value.scope)
 
 
 def _nonlinear_cause(value: Expr) -> str:
@@ -138,15 +167,24 @@ def _product(lefts: list[Term], rights: list[Term], taken: frozenset[str], origi
 
 
 def _cases(value: ex.Cases, taken: frozenset[str]) -> list[Term]:
-    terms: list[Term] = []
-    earlier: Scope = ()
-    for arm in value.arms:
-        guard = (*earlier, Filter(arm.condition)) if arm.condition else earlier
-        terms += [replace(term, scope=guard + term.scope) for term in _expand(arm.value, taken)]
-        earlier += (Filter(ex.Not(arm.condition)),) if arm.condition else ()
-    if value.arms[-1].condition:  # keeps the error for data that fits no case
-        terms.append(Term(earlier, ex.Cases(()), span=value.span))
-    return terms
+    if value.arms[-1].condition:  # data that fits no case is still an error
+        value = ex.Cases((*value.arms, ex.Arm(None, ex.Cases((), span=value.span))))
+    return [
+        replace(term, scope=guard + term.scope) for arm, guard in guards(value) for term in _expand(arm.value, taken)
+    ]
+
+
+def coefficient_terms(terms: Iterable[Term], var: Var) -> list[Term]:
+    """Transposition: what multiplies one entry of `var` in the sum of the terms, written in `var`'s own binders."""
+    found = []
+    for term in terms:
+        if not any(isinstance(factor, ex.VarRef) and factor.name == var.name for factor in term.factors):
+            continue
+        term = term.avoiding(bound_names(var.scope))
+        ref = next(factor for factor in term.factors if isinstance(factor, ex.VarRef) and factor.name == var.name)
+        matches = tuple(Filter(Binary("==", arg, index)) for arg, index in zip(ref.args, var.indices, strict=True))
+        found.append(simplify(replace(term.without(ref), scope=term.scope + matches), var.scope))
+    return found
 
 
 def simplify(term: Term, outer: Scope = ()) -> Term:
@@ -175,12 +213,12 @@ def _pinning_filter(binder: Binder, after: list[Binder | Filter]) -> tuple[Filte
     for clause in after:
         if isinstance(clause, Filter) and isinstance(test := clause.condition, Binary) and test.op == "==":
             for side, value in ((test.left, test.right), (test.right, test.left)):
-                if side == Local(binder.name) and not free_locals(value) & later and _is_element(value, binder):
+                if side == Local(binder.name) and not free_locals(value) & later and _is_element(value):
                     return clause, value
     return None
 
 
-def _is_element(value: Expr, binder: Binder) -> bool:
+def _is_element(value: Expr) -> bool:
     """Checking wraps text that is only compared with an element in `key`; it has none of the element's columns."""
     return not (isinstance(value, ex.Call) and value.function == "key") and not isinstance(value, ex.Text)
 

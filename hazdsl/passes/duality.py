@@ -1,0 +1,87 @@
+"""Each follower's objective gives way to conditions that hold exactly at its optimal answers.
+
+For `min c y` subject to rows `A y + b <= 0` or `== 0`, with one dual for each row, these are its own rows,
+`c + A' dual >= 0` (`== 0` where `y` has no sign), and either strong duality, `c y <= b' dual`, or complementarity.
+The leader's variables count as constants in `c`, `A` and `b`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import claim_name, negate
+from hazdsl.ir.statements import Assume, Block, Complementary, Constraint, Model, Objective, Statement, Var
+from hazdsl.ir.terms import Term, coefficient_terms, from_terms, objective_terms, row_terms, simplify
+from hazdsl.passes.structure import is_discrete
+
+
+def add_optimality_conditions(model: Model) -> Model:
+    taken = model.names()
+    return replace(model, followers=tuple(_Dualizer(model, block, taken).block() for block in model.followers))
+
+
+class _Dualizer:
+    def __init__(self, model: Model, follower: Block, taken: set[str]) -> None:
+        self.model, self.follower, self.taken = model, follower, taken
+        self.rows = [*follower.each(Constraint), *self._bound_rows()]
+        self.duals = [self._dual_of(row) for row in self.rows]
+        self.costs = list(filter(model.holds_followers, objective_terms(follower.objective, follower.scope)))
+        # The Lagrangian: every row times its dual, summed over the member's own rows.
+        shared = len(follower.scope)
+        self.priced = [
+            replace(term, scope=row.scope[shared:] + term.scope, factors=(*term.factors, dual.ref))
+            for row, dual in zip(self.rows, self.duals, strict=True)
+            for term in row_terms(row)
+        ]
+
+    def block(self) -> Block:
+        primal = [statement for statement in self.follower.body if not isinstance(statement, Objective | Assume)]
+        dual_rows = [self._dual_row(var) for var in self.follower.each(Var)]
+        dual_value = [simplify(t, self.follower.scope) for t in self.priced if not self.model.holds_followers(t)]
+        variables = self.model.variables | {dual.name: dual for dual in self.duals}
+        is_route = any(var.role == "route" for var in self.follower.each(Var))
+        optimality: list[Statement]
+        if is_route or all(_linearizes(term, variables) for term in self.costs + dual_value):
+            name = claim_name(f"{self.follower.name}_is_optimal", self.taken)
+            row = Constraint(name, self.follower.scope, from_terms(self.costs), "<=", from_terms(dual_value))
+            optimality = [replace(row, span=self.follower.objective.span, note="strong duality")]
+        else:
+            optimality = list(self._complementarity(dual_rows))
+        return self.follower.holding([*primal, *self.duals, *dual_rows, *optimality])
+
+    def _bound_rows(self) -> Iterator[Constraint]:
+        """`y >= 0` only turns the dual row into an inequality. A shortest route needs no upper bound."""
+        for var in self.follower.each(Var):
+            for side, op, bound in (("lower", ">=", var.lower), ("upper", "<=", var.upper)):
+                if bound and var.role != "route" and (side, bound) != ("lower", ex.ZERO):
+                    name = claim_name(f"{var.name}_{side}", self.taken)
+                    yield Constraint(name, var.scope, var.ref, op, bound, span=var.span)
+
+    def _dual_of(self, row: Constraint) -> Var:
+        assumed = next((claim.bound for claim in self.follower.each(Assume) if claim.constraint == row.name), None)
+        lower = ex.ZERO if row.op != "==" else assumed and negate(assumed)
+        dual = Var(claim_name(f"dual_{row.name}", self.taken), row.scope, "continuous", lower, assumed, role="dual")
+        return replace(dual, prices=row.name, span=row.span, note=f"the dual of {row.name}")
+
+    def _dual_row(self, var: Var) -> Constraint:
+        terms = [replace(term, scope=self.follower.scope + term.scope) for term in self.costs + self.priced]
+        scope = (*var.scope, ex.Filter(var.upper)) if var.role == "route" and var.upper else var.scope
+        name, op = claim_name(f"{var.name}_reduced_cost", self.taken), ">=" if var.lower == ex.ZERO else "=="
+        left = from_terms(coefficient_terms(terms, var))
+        return Constraint(name, scope, left, op, ex.ZERO, span=var.span, note=f"dual feasibility for {var.name}")
+
+    def _complementarity(self, dual_rows: list[Constraint]) -> Iterator[Complementary]:
+        partners = [*self.duals, *self.follower.each(Var)]
+        for row, var in zip(self.rows + dual_rows, partners, strict=True):
+            if row.op != "==":
+                slack = from_terms(term.negated() for term in row_terms(row))
+                name = claim_name(f"{row.name}_complement", self.taken)
+                yield Complementary(name, row.scope, var.ref, slack, span=row.span, note="complementary slackness")
+
+
+def _linearizes(term: Term, variables: Mapping[str, Var]) -> bool:
+    factors = [variables[factor.name] for factor in term.factors if isinstance(factor, ex.VarRef)]
+    bounded = all(var.lower and var.upper for var in factors)
+    return len(factors) < 2 or (bounded and sum(not is_discrete(var) for var in factors) < 2)

@@ -1,0 +1,144 @@
+"""`max`, `min` and `abs` of variables become linear rows, where the model presses them in the convex direction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import bound_names, claim_name, free_locals, multiply, needed_scope, negate, rebind, substitute
+from hazdsl.ir.statements import Block, Constraint, Model, Objective, Statement, Var
+from hazdsl.ir.terms import Term, from_terms, objective_terms, row_terms
+from hazdsl.runtime.diagnostics import HazError, mistake
+
+Branches = list[tuple[ex.Scope, ex.Expr]]
+MOST_ROWS = 2_000
+
+
+def remove_extrema(model: Model) -> Model:
+    taken = model.names()
+    return model.with_blocks(block.holding(_Remover(model, block, taken).body()) for block in model.blocks)
+
+
+class _Remover:
+    def __init__(self, model: Model, block: Block, taken: set[str]) -> None:
+        self.model, self.block, self.taken = model, block, taken
+        self.largest = {var.name for var in model.variables.values() if var.role == "largest"}
+        self.rows_made = 0
+
+    def body(self) -> Iterator[Statement]:
+        for statement in self.block.body:
+            if isinstance(statement, Constraint):
+                yield from self._row(statement)
+            elif isinstance(statement, Objective):
+                yield from self._objective(statement)
+            else:
+                yield statement
+
+    def _is_extreme(self, term: Term, defines: str = "") -> bool:
+        return any(not isinstance(f, ex.VarRef) or f.name in self.largest - {defines} for f in term.factors)
+
+    def _needs_folding(self, term: Term) -> bool:
+        """A variable of its own would give this max its own worst case, apart from the rest of the row."""
+        is_max = any(
+            not isinstance(factor, ex.VarRef) and self.model.holds_followers(factor) for factor in term.factors
+        )
+        return is_max and self.block.stance == "pessimistic"
+
+    def _objective(self, objective: Objective) -> Iterator[Statement]:
+        terms = objective_terms(objective, self.block.scope)
+        if not any(map(self._is_extreme, terms)):
+            yield objective
+            return
+        if any(map(self._needs_folding, terms)):
+            var = self._declare("objective_bound", (), objective)
+            yield var
+            yield from self._bound_below(var, [((), from_terms(terms))])
+            terms = [Term((), ex.ONE, (var.ref,))]
+        else:
+            added, terms = self._with_variables(terms, self.block.scope, "")
+            yield from added
+        value = from_terms(terms if objective.sense == "minimize" else map(Term.negated, terms))
+        yield replace(objective, value=value)
+
+    def _row(self, row: Constraint) -> Iterator[Statement]:
+        terms = row_terms(row)
+        extremes = [term for term in terms if self._is_extreme(term, row.defines)]
+        if not extremes:
+            yield row
+            return
+        self.rows_made += 1
+        if row.op == "==" or self.rows_made > MOST_ROWS:
+            raise _not_convex(extremes[0]) if row.op == "==" else mistake("this has too many `max` terms", row.span)
+        foldable = [term for term in extremes if not term.scope and not isinstance(term.factors[0], ex.VarRef)]
+        if folded := next((term for term in foldable if row.defines or self._needs_folding(term)), None):
+            yield from self._fold(row, [term for term in terms if term is not folded], folded)
+        elif stuck := next(filter(self._needs_folding, extremes), None):
+            hint = "put `worst(...)` around each `max`, so that each takes its own worst case"
+            raise mistake("the worst case of a sum of `max` terms cannot be found exactly", stuck.span, hint)
+        else:
+            added, terms = self._with_variables(terms, row.scope, row.defines)
+            yield from (*added, replace(row, left=from_terms(terms), op="<=", right=ex.ZERO))
+
+    def _fold(self, row: Constraint, rest: list[Term], term: Term) -> Iterator[Statement]:
+        """`rest + k * max(branches) <= 0` says the same of each branch."""
+        coef, branches = _as_max(term, row.scope)
+        limit = from_terms(part.negated() for part in rest)
+        for position, (scope, branch) in enumerate(branches):
+            name = claim_name(row.name, self.taken) if position else row.name
+            yield from self._row(
+                replace(row, name=name, scope=row.scope + scope, left=multiply(coef, branch), op="<=", right=limit)
+            )
+
+    def _with_variables(self, terms: list[Term], outer: ex.Scope, defines: str) -> tuple[list[Statement], list[Term]]:
+        added: list[Statement] = []
+        linear = []
+        for term in terms:
+            if self._is_extreme(term, defines):
+                coef, branches = _as_max(term, outer + term.scope)
+                factor = term.factors[0]
+                if not isinstance(factor, ex.VarRef):
+                    scope = needed_scope(outer + term.scope, factor, keep=bound_names(self.block.scope))
+                    var = self._declare("largest", scope, factor)
+                    added += [var, *self._bound_below(var, branches)]
+                    factor = var.ref
+                term = replace(term, coef=coef, factors=(factor,))
+            linear.append(term)
+        return added, linear
+
+    def _declare(self, name: str, scope: ex.Scope, origin: ex.Node) -> Var:
+        role = "largest" if self.block.is_leader else "helper"
+        return Var(claim_name(name, self.taken), scope, role=role, span=origin.span)
+
+    def _bound_below(self, var: Var, branches: Branches) -> Iterator[Statement]:
+        for scope, branch in branches:
+            name, defines = claim_name(f"{var.name}_bound", self.taken), var.name * self.block.is_leader
+            row = Constraint(name, var.scope + scope, branch, "<=", var.ref, defines, span=var.span)
+            yield from self._row(replace(row, note="the largest is at least each"))
+
+
+def _as_max(term: Term, outer: ex.Scope) -> tuple[ex.Expr, Branches]:
+    """The term as `coef * max(branches)`, with a coefficient that is checked not to be negative."""
+    factor = term.factors[0]
+    branches: Branches = []
+    match factor:
+        case ex.Call("abs", (inner,)):
+            branches = [((), inner), ((), negate(inner))]
+        case ex.Call(_, args):
+            branches = [((), arg) for arg in args]
+        case ex.Reduce(_, body, scope):
+            if any(clause.varies for clause in scope):
+                raise mistake("a condition depends on a variable, so this cannot be solved exactly", factor.span)
+            scope, renamed = rebind(scope, {*bound_names(outer), *free_locals(factor)})
+            branches = [(scope, substitute(body, renamed))]
+    coef = term.coef
+    if getattr(factor, "function", getattr(factor, "op", "")) == "min":
+        coef, branches = negate(coef), [(scope, negate(branch)) for scope, branch in branches]
+    if len(term.factors) > 1 or (isinstance(coef, ex.Num) and coef.value < 0):
+        raise _not_convex(term)
+    return coef if isinstance(coef, ex.Num) else ex.Call("nonnegative", (coef,)), branches
+
+
+def _not_convex(term: Term) -> HazError:
+    hint = "`max`, `abs` and `worst` can be minimized or bounded from above, and `min` the other way round"
+    return mistake("this use of a largest or smallest value cannot be solved exactly", term.span, hint)

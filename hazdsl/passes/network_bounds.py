@@ -1,0 +1,81 @@
+"""The dual of a route's switch becomes `M * (1 - gate)`, with `M` derived from the network.
+
+Take as potentials the distances from the origin, cut off at that of the destination. They are optimal, they need
+no dual on an allowed arc, and they differ by at most the route's cost. A simple path has fewer arcs than there
+are nodes, so that cost is at most `M`, the sum of that many of the highest arc costs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import claim_name, instantiate, multiply, rewrite, subtract
+from hazdsl.ir.bounds import highest_value
+from hazdsl.ir.statements import Block, Constraint, Model, Param, Statement, Var
+from hazdsl.ir.terms import Term, coefficient_terms, map_terms, to_terms
+from hazdsl.runtime.diagnostics import mistake
+
+
+def bound_switch_duals(model: Model) -> Model:
+    taken = model.names()
+    data, followers = list(model.data), []
+    for block in model.followers:
+        if any(row.gate for row in block.each(Constraint)):
+            longest = _longest_route(block, model, claim_name(f"M_{block.name}", taken))
+            data.append(longest)
+            block = _without_switch_duals(block, ex.DataRef(longest.name, block.indices), model, taken)
+        followers.append(block)
+    return replace(model, data=tuple(data), followers=tuple(followers))
+
+
+def _longest_route(block: Block, model: Model, name: str) -> Param:
+    route, strong_duality = block.each(Var)[0], block.each(Constraint)[-1]
+    costs = [replace(term, scope=block.scope + term.scope) for term in to_terms(strong_duality.left, block.scope)]
+    highest = highest_value(coefficient_terms(costs, route), model.variables)
+    if highest is None:
+        hint = "give the leader's variables in it an upper bound"
+        raise mistake("the cost of a route whose arcs can be closed must be bounded", strong_duality.span, hint)
+    each_arc = route.scope[-1]
+    assert isinstance(each_arc, ex.Binder) and isinstance(each_arc.domain, ex.Domain)
+    count = subtract(ex.Call("size", (replace(each_arc.domain, part="nodes"),)), ex.ONE)
+    value = ex.Call("sum_of_largest", (count, ex.Reduce("list", highest, (each_arc,))))
+    return Param(name, block.scope, value, span=strong_duality.span, note="no simple path costs more")
+
+
+def _without_switch_duals(block: Block, longest: ex.Expr, model: Model, taken: set[str]) -> Block:
+    rows = {row.name: row for row in block.each(Constraint) if row.gate}
+    duals = {var.name: rows[var.prices] for var in block.each(Var) if var.prices in rows}
+    added: list[Statement] = []
+    for dual, row in duals.items():
+        if row.gate == "count":
+            added += _binary_gate(row, model, taken)
+            duals[dual] = replace(row, right=added[-3].ref)  # type: ignore[attr-defined]
+
+    def bounded(node: ex.Node) -> ex.Node:
+        if not (isinstance(node, ex.VarRef) and node.name in duals):
+            return node
+        return multiply(longest, subtract(ex.ONE, instantiate(duals[node.name], duals[node.name].right, node.args)))
+
+    def unless_gated(term: Term, _: ex.Scope) -> list[Term]:
+        """`gate * dual` is zero: a closed arc has no gate and an allowed one no dual."""
+        return [] if any(isinstance(f, ex.VarRef) and f.name in duals for f in term.factors) else [term]
+
+    *body, strong_duality = (s for s in block.body if not (isinstance(s, Var) and s.name in duals))
+    return block.holding([*added, *(rewrite(s, bounded) for s in body), map_terms(strong_duality, (), unless_gated)])
+
+
+def _binary_gate(row: Constraint, model: Model, taken: set[str]) -> tuple[Var, Constraint, Constraint]:
+    most = highest_value(to_terms(row.right, row.scope), model.variables)
+    if most is None:
+        raise mistake("the variables that allow this arc need upper bounds", row.span)
+    var = Var(
+        claim_name(f"{row.name}_allows", taken), row.scope, "binary", ex.ZERO, ex.ONE, role="helper", span=row.span
+    )
+    base = replace(row, gate="", note="whether the arc is allowed")
+    only_if = replace(base, name=claim_name(f"{var.name}_only_if", taken), left=var.ref)
+    return (
+        var,
+        only_if,
+        replace(base, name=claim_name(f"{var.name}_if", taken), left=row.right, right=multiply(most, var.ref)),
+    )

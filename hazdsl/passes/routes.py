@@ -1,0 +1,59 @@
+"""A route becomes one unit of flow from its origin to its destination."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import add, claim_name, multiply, new_binder, subtract, total
+from hazdsl.ir.statements import Block, Constraint, Model, Route, Statement, Var
+
+
+def expand_leader_routes(model: Model) -> Model:
+    return replace(model, leader=_expand(model.leader, model.names()))
+
+
+def expand_follower_routes(model: Model) -> Model:
+    """A shortest flow has no cycle, unless one of length zero. The search cuts those off when it meets them."""
+    taken = model.names()
+    return replace(model, followers=tuple(_expand(block, taken) for block in model.followers))
+
+
+def _expand(block: Block, taken: set[str]) -> Block:
+    body: list[Statement] = []
+    for statement in block.body:
+        if isinstance(statement, Route):
+            body += [_balance(statement, taken), *(_without_cycles(statement, taken) if block.is_leader else ())]
+        else:
+            body.append(statement)
+    return block.holding(body)
+
+
+def _balance(route: Route, taken: set[str]) -> Constraint:
+    each_node, node = new_binder("n", ex.Domain(route.network, "nodes"), route.scope)
+    each_arc, arc = new_binder("a", ex.Domain(route.network, "arcs"), (*route.scope, each_node))
+    flow = ex.VarRef(route.name, (*route.indices, arc), span=route.span)
+    leaving, entering = (
+        total(flow, (each_arc, ex.Filter(ex.Binary("==", ex.Attr(arc, end), node)))) for end in ("tail", "head")
+    )
+    starts, ends = (
+        total(ex.ONE, (ex.Filter(ex.Binary("==", node, end)),)) for end in (route.origin, route.destination)
+    )
+    name, scope = claim_name(f"{route.name}_balance", taken), (*route.scope, each_node)
+    note = "one unit of flow from origin to destination"
+    return Constraint(
+        name, scope, subtract(leaving, entering), "==", subtract(starts, ends), span=route.span, note=note
+    )
+
+
+def _without_cycles(route: Route, taken: set[str]) -> Iterator[Statement]:
+    nodes, arc = ex.Domain(route.network, "nodes"), ex.Local("a")
+    size = ex.Call("size", (nodes,))
+    name = claim_name(f"{route.name}_order", taken)
+    yield Var(name, (ex.Binder("n", nodes),), "continuous", ex.ONE, size, role="helper", span=route.span)
+    tail, head = (ex.VarRef(name, (ex.Attr(arc, end),)) for end in ("tail", "head"))
+    slack = multiply(size, subtract(ex.ONE, ex.VarRef(route.name, (arc,))))
+    scope = (ex.Binder("a", ex.Domain(route.network, "arcs")),)
+    row = Constraint(claim_name(f"{route.name}_ordered", taken), scope, add(tail, ex.ONE), "<=", add(head, slack))
+    yield replace(row, span=route.span, note="nodes are numbered along the route, so it has no cycle")

@@ -1,0 +1,70 @@
+"""Each constraint of a route follower takes the form `route[arc] <= gate`, with a gate that is a whole number.
+
+Only then does the flow relaxation have whole solutions, which is what lets duality speak for a route.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import add, free_locals, multiply, subtract
+from hazdsl.ir.statements import Block, Constraint, Model, Route, Var
+from hazdsl.ir.terms import Term, from_terms, row_terms
+from hazdsl.passes.structure import is_discrete
+from hazdsl.runtime.diagnostics import HazError, mistake
+
+
+def find_switches(model: Model) -> Model:
+    return replace(model, followers=tuple(_follower(block, model) for block in model.followers))
+
+
+def _follower(block: Block, model: Model) -> Block:
+    if not block.each(Route):
+        return block
+    route = block.each(Route)[0]
+    if other := next((var for var in block.each(Var) if var.name != route.name), None):
+        hint = "with more, it would be an integer program; give each route a follower of its own"
+        raise mistake(f"a follower with the route `{route.name}` can have no other variable", other.span, hint)
+    return block.holding(_switch(s, route, model) if isinstance(s, Constraint) else s for s in block.body)
+
+
+def _switch(row: Constraint, route: Route, model: Model) -> Constraint:
+    terms = row_terms(row)
+    on_route = [term for term in terms if model.holds_followers(term)]
+    if len(on_route) != 1 or len(on_route[0].factors) != 1 or not _holds_one_arc(on_route[0]):
+        raise _not_a_switch(row, route)
+    arc_term, rest = on_route[0], [term for term in terms if term is not on_route[0]]
+    factors = {factor for term in rest for factor in term.factors if isinstance(factor, ex.VarRef)}
+    variables = [model.variables[factor.name] for factor in factors]
+    switch = replace(row, scope=row.scope + arc_term.scope, left=arc_term.factors[0], op="<=")
+    gate = from_terms(term.negated() for term in rest)
+    simple = all(len(term.factors) < 2 and not (term.factors and term.scope) for term in rest)
+    if simple and len(factors) < 2 and all(var.kind == "binary" for var in variables):
+        off = from_terms(term for term in rest if not term.factors)
+        on = add(off, *(term.coef for term in rest if term.factors))
+        if not (row.op != "==" and arc_term.coef == ex.ONE and {off, on} <= {ex.ZERO, ex.Num(-1)}):
+            off, on = (ex.Call("permits", (arc_term.coef, side, ex.Num(int(row.op == "==")))) for side in (off, on))
+            gate = add(off, multiply(subtract(on, off), factors.pop())) if factors else off
+        return replace(switch, right=gate, gate="binary")
+    is_whole = all(map(is_discrete, variables)) and all(len(term.factors) < 2 for term in rest)
+    if row.op == "==" or arc_term.coef != ex.ONE or not is_whole:
+        raise _not_a_switch(row, route)
+    return replace(switch, right=gate, gate="count")
+
+
+def _holds_one_arc(term: Term) -> bool:
+    """A simple path uses at most one arc of a road, and at most one into or out of a node."""
+    match term.scope, term.factors:
+        case (), _:
+            return True
+        case (ex.Binder(name), ex.Filter(ex.Binary("==", left, right))), (ex.VarRef(_, (*_, arc)),):
+            ends = [ex.Attr(ex.Local(name), end) for end in ("link", "tail", "head")]
+            sides = ((left, right), (right, left))
+            return arc == ex.Local(name) and any(end in ends and name not in free_locals(place) for end, place in sides)
+    return False
+
+
+def _not_a_switch(row: Constraint, route: Route) -> HazError:
+    hint = f"a route's constraints allow or forbid single arcs, as in `{route.name}[a] <= open[a.link]`"
+    return mistake("this constraint would make the follower an integer program, not a shortest route", row.span, hint)
