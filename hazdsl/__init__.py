@@ -1,0 +1,8 @@
+"""A modeling language and compiler for leader/follower optimization."""
+
+from hazdsl.model import Model, load, loads
+from hazdsl.result import Result
+from hazdsl.runtime.diagnostics import HazError
+from hazdsl.version import __version__
+
+__all__ = ["HazError", "Model", "Result", "__version__", "load", "loads"]

@@ -9,7 +9,7 @@ from hazdsl.checking.calls import resolve_distribution
 from hazdsl.checking.context import Context, Symbol
 from hazdsl.checking.expressions import Resolver, require_data
 from hazdsl.checking.tables import check_table
-from hazdsl.checking.types import NUMBER, RANDOM, Type, Typed, set_of
+from hazdsl.checking.types import NUMBER, RANDOM, TEXT, Type, Typed, set_of
 from hazdsl.ir import expressions as ex
 from hazdsl.ir import statements as st
 from hazdsl.ir.algebra import bound_names
@@ -162,7 +162,12 @@ class SymbolTable:
             self.lets.append(checked)
             return self._symbol(checked, inner, found, ex.LetRef)
         require_data(value, f"the {'set' if isinstance(checked, st.SetDecl) else 'parameter'} `{checked.name}`")
-        self.data.append(checked)
+        is_setting = isinstance(checked, st.Param) and (bool(checked.scope) or found in (NUMBER, TEXT))
+        self.data.append(
+            checked
+            if is_setting or not isinstance(checked, st.Param)
+            else st.Let(checked.name, (), value, span=checked.span)
+        )
         return self._symbol(checked, inner, found, ex.DataRef)
 
 

@@ -49,6 +49,6 @@ class Network:
     # Nodes where a route may start or end, but which it may not pass through.
     zones: frozenset[str] = frozenset()
 
-    def usable(self, arc: Record, origin: str) -> bool:
-        """Whether a simple path from `origin` could use the arc."""
-        return arc.tail != arc.head and (arc.tail == origin or arc.tail not in self.zones)
+    def usable(self, arc: Record, origin: str) -> int:
+        """1 if a simple path from `origin` could use the arc, else 0."""
+        return int(arc.tail != arc.head and (arc.tail == origin or arc.tail not in self.zones))

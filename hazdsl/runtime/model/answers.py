@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from hazdsl.runtime.model.problem import ABSENT, TIE_TOLERANCE, Flags, Floats, Ints, Problem, Trip, sum_by_group
+from hazdsl.runtime.model.problem import (
+    ABSENT,
+    TIE_TOLERANCE,
+    Flags,
+    Floats,
+    Ints,
+    Problem,
+    Trip,
+    dijkstra,
+    sum_by_group,
+)
 from hazdsl.runtime.solve.milp import Milp
 from hazdsl.runtime.solve.solver import PRECISELY, solve_milp
 
@@ -110,7 +119,7 @@ class RouteAnswers(Answers):
         allowed = program.upper > 0.5
         allowed[arcs[program.limit[rows] < 0.5]] = False
         costs = np.where(allowed, program.cost, np.inf).tolist()
-        distance, reached_by = distances_along(trip, costs)
+        distance, reached_by = dijkstra(trip.graph, trip.origin, costs, trip.destination)
         self.length = distance[trip.destination]
         if math.isinf(self.length):
             nodes = list(trip.graph.number)
@@ -177,26 +186,6 @@ class RouteAnswers(Answers):
         entries = np.concatenate([place[tails], place[heads], used]), np.repeat([1, -1, count + 1], count)
         milp.add_rows(count, np.tile(np.arange(count), 3), *entries, -np.inf, count)
         return columns
-
-
-def distances_along(trip: Trip, costs: list[float]) -> tuple[list[float], dict[int, int]]:
-    """Dijkstra's method, as far as the destination and its ties: distances, and the arc that reaches each node."""
-    graph = trip.graph
-    distance, reached_by = [math.inf] * len(graph.number), {}
-    distance[trip.origin] = 0.0
-    frontier = [(0.0, trip.origin)]
-    while frontier:
-        so_far, node = heapq.heappop(frontier)
-        if so_far > distance[trip.destination] * (1 + TIE_TOLERANCE):
-            break
-        if so_far > distance[node]:
-            continue
-        for arc in graph.leaving[node]:
-            head, further = graph.head[arc], so_far + costs[arc]
-            if further < distance[head]:
-                distance[head], reached_by[head] = further, arc
-                heapq.heappush(frontier, (further, head))
-    return distance, reached_by
 
 
 def optimal_answers(problem: Problem, number: int, values: Floats) -> Answers:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,7 +38,7 @@ def key_parts(key: Any) -> list[str]:
 
 @dataclass(eq=False)
 class VariableFamily:
-    """`role` is "decision", "coverage" (follows from the sites), "largest" (a max or worst) or "helper"."""
+    """`role` is "decision", "route", "coverage" (follows from the sites), "largest" (a max or worst) or "helper"."""
 
     name: str
     columns: dict[Any, int]
@@ -45,6 +47,7 @@ class VariableFamily:
     follower: str = ""
     prefer: float | None = None
     span: Span = field(default_factory=Span)
+    attribute: str = ""  # its name in the script, where that differs
 
 
 @dataclass(eq=False)
@@ -108,6 +111,27 @@ class Digraph:
         for arc, (tail, head) in enumerate(zip(self.tail, self.head, strict=True)):
             self.leaving[tail].append(arc)
             self.entering[head].append(arc)
+
+
+def dijkstra(
+    graph: Digraph, origin: int, costs: list[float], goal: int | None = None
+) -> tuple[list[float], dict[int, int]]:
+    """Distances, and the arc that reaches each node. With a goal, only as far as the goal and its ties."""
+    distance, reached_by = [math.inf] * len(graph.number), {}
+    distance[origin] = 0.0
+    frontier = [(0.0, origin)]
+    while frontier:
+        so_far, node = heapq.heappop(frontier)
+        if goal is not None and so_far > distance[goal] * (1 + TIE_TOLERANCE):
+            break
+        if so_far > distance[node]:
+            continue
+        for arc in graph.leaving[node]:
+            head, further = graph.head[arc], so_far + costs[arc]
+            if further < distance[head]:
+                distance[head], reached_by[head] = further, arc
+                heapq.heappush(frontier, (further, head))
+    return distance, reached_by
 
 
 @dataclass(frozen=True)

@@ -162,18 +162,18 @@ class _Pricing:
 
     def _tighten_largest(self) -> None:
         """A max that the objective does not press on may be slack. Give it its true value, inner ones first."""
-        for family in self.problem.row_families:
-            if not family.defines:
-                continue
-            defined = self.problem.families[family.defines]
-            terms = self.terms[(self.terms.row >= family.first) & (self.terms.row < family.first + len(family.keys))]
-            own = (terms.factors[:, 0] >= defined.first) & (terms.factors[:, 0] < defined.first + len(defined.columns))
+        problem = self.problem
+        definitions = [family for family in problem.row_families if family.defines]
+        for name in reversed(dict.fromkeys(family.defines for family in reversed(definitions))):
+            rows = [np.arange(len(family.keys)) + family.first for family in definitions if family.defines == name]
+            terms = self.terms[np.isin(self.terms.row, np.concatenate(rows))]
+            own = np.isin(terms.factors[:, 0], list(problem.families[name].columns.values()))
             needed = sum_by_group(terms.row[~own], terms.amounts(self.values)[~own], self.height) + self.above
             columns = terms.factors[own, 0]
             largest = np.full(len(self.values), -np.inf)
             np.maximum.at(largest, columns, needed[terms.row[own]])
             columns = columns[np.isfinite(largest[columns])]
-            self.values[columns] = np.maximum(largest[columns], self.problem.lower[columns])
+            self.values[columns] = np.maximum(largest[columns], problem.lower[columns])
 
     def _check_rows(self) -> None:
         problem, terms, plan = self.problem, self.terms, self.plan

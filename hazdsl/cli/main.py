@@ -1,0 +1,55 @@
+"""The entry point: one module for each command, and one place where mistakes are printed."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Sequence
+
+from hazdsl.cli import check, fmt, generate, solve
+from hazdsl.runtime.diagnostics import HazError
+from hazdsl.runtime.run.command import EXIT_BAD_INPUT, tolerate_any_terminal
+from hazdsl.version import __version__
+
+COMMANDS = (solve, check, generate, fmt)
+EXIT_INTERRUPTED = 130
+
+EPILOG = """\
+examples:
+  hazdsl solve mcv                       the base model on the bundled example city
+  hazdsl solve mcn --with equity --data my-city --set H=7 --report plan.html
+  hazdsl init my-study                   a model and data to start from
+
+exit status: 0 a plan was found, 2 bad input, 3 infeasible or unbounded, 4 no plan within the limit"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    description = "Write a leader/follower problem on one page, and get a verified plan."
+    parser = argparse.ArgumentParser(
+        "hazdsl", None, description, EPILOG, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--version", action="version", version=f"hazdsl {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        command.register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # As a program of its own, start-up counts against the time limit.
+    started = time.monotonic() - (time.process_time() if argv is None else 0.0)
+    tolerate_any_terminal()
+    args = build_parser().parse_args(argv, argparse.Namespace(started=started))
+    try:
+        return args.run(args)
+    except HazError as error:
+        print(error, file=sys.stderr)
+        return EXIT_BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

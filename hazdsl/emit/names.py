@@ -1,0 +1,175 @@
+"""Python names for the user's names: the same wherever Python, Pyomo and the script itself leave them free."""
+
+from __future__ import annotations
+
+import keyword
+import unicodedata
+from collections.abc import Hashable, Iterable
+
+# What the generated code takes from each run-time module.
+RUNTIME_NAMES = {
+    "diagnostics": "Span",
+    "data.schema": "Column Schema",
+    "data.tables": "load_table",
+    "data.networks": "load_network",
+    "values.arithmetic": "bit_count cases exp greatest highest_product least log lowest_product no_case nonnegative "
+    "permits power probability sqrt sum_of_largest",
+    "values.indexing": "Indexed blame check_size having key_of listed member set_of whole_range",
+    "values.inputs": "Data Inputs require",
+    "values.distributions": "Empirical Lognormal Normal Unknown Weibull",
+    "values.shortest": "shortest",
+    "values.reach": "Reach",
+    "model.builder": "ProblemBuilder",
+    "solve.from_pyomo": "row",
+    "routing.engine": "routing_obstacle solve_routing",
+    "solve.two_stage": "solve_in_two_stages two_stage_obstacle",
+    "run.outputs": "Let figure figures",
+    "run.script": "Script",
+    "run.driver": "solve_script",
+    "run.main": "run_as_program",
+}
+SCRIPT_NAMES = frozenset(
+    [
+        *[
+            "model",
+            "data",
+            "pyo",
+            "math",
+            "inputs",
+            "problem",
+            "column",
+            "value",
+            "cell",
+            "HERE",
+            "PLACES",
+            "add_single_level",
+        ],
+        *["abs", "all", "any", "len", "list", "sum"],
+        *" ".join(RUNTIME_NAMES.values()).split(),
+    ]
+)
+# The attributes of a Pyomo model, and those that the script adds to it and to its other namespaces.
+MODEL_ATTRIBUTES = frozenset(
+    [
+        "Skip",
+        "activate",
+        "active",
+        "active_blocks",
+        "active_component_data",
+        "active_components",
+        "add_component",
+        "all_blocks",
+        "all_component_data",
+        "all_components",
+        "block_data_objects",
+        "clear",
+        "clear_suffix_value",
+        "clone",
+        "cname",
+        "collect_ctypes",
+        "component",
+        "component_data_iterindex",
+        "component_data_objects",
+        "component_map",
+        "component_objects",
+        "compute_statistics",
+        "config",
+        "construct",
+        "contains_component",
+        "create_instance",
+        "ctype",
+        "deactivate",
+        "del_component",
+        "dim",
+        "display",
+        "doc",
+        "find_component",
+        "fix_all_vars",
+        "get_suffix_value",
+        "getname",
+        "id_index_map",
+        "index",
+        "index_set",
+        "is_component_type",
+        "is_constructed",
+        "is_expression_type",
+        "is_indexed",
+        "is_logical_type",
+        "is_named_expression_type",
+        "is_numeric_type",
+        "is_parameter_type",
+        "is_reference",
+        "is_variable_type",
+        "items",
+        "iteritems",
+        "iterkeys",
+        "itervalues",
+        "keys",
+        "load",
+        "local_name",
+        "model",
+        "name",
+        "nconstraints",
+        "nobjectives",
+        "nvariables",
+        "parent_block",
+        "parent_component",
+        "pprint",
+        "preprocess",
+        "private_data",
+        "reclassify_component_type",
+        "reconstruct",
+        "register_private_data_initializer",
+        "root_block",
+        "set_suffix_value",
+        "set_value",
+        "solutions",
+        "statistics",
+        "to_dense_data",
+        "transfer_attributes_from",
+        "type",
+        "unfix_all_vars",
+        "valid_model_component",
+        "valid_problem_types",
+        "values",
+        "write",
+        "Var",
+        "Constraint",
+        "Objective",
+        "complementary",
+        "products",
+        "duals",
+        "dual",
+        "rc",
+        "slack",
+        "objective",
+    ]
+)
+
+
+class Namespace:
+    """Gives each distinct thing one identifier that no other has."""
+
+    def __init__(self, reserved: Iterable[str]) -> None:
+        self.taken = set(reserved) | set(keyword.kwlist)
+        self.given: dict[Hashable, str] = {}
+
+    def __call__(self, name: str, kind: str = "") -> str:
+        if (kind, name) not in self.given:
+            letters = (c if f"a{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name))
+            identifier = "".join(letters)
+            if not identifier.isidentifier() or identifier.startswith("_"):
+                identifier = f"x{identifier}"
+            while identifier in self.taken:
+                identifier += "_"
+            self.taken.add(identifier)
+            self.given[kind, name] = identifier
+        return self.given[kind, name]
+
+
+class Names:
+    def __init__(self) -> None:
+        self.data = Namespace({"inputs"})
+        self.component = Namespace(MODEL_ATTRIBUTES | SCRIPT_NAMES - {"value", "column", "cell", "problem", "inputs"})
+        self.local = Namespace(SCRIPT_NAMES)
+        self.attribute = Namespace(dir(str))  # a record is a str

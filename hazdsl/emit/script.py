@@ -1,0 +1,76 @@
+"""Filling in the templates."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hazdsl.bundle import EXAMPLE_DATA, LIBRARY, TEMPLATES
+from hazdsl.emit.inliner import PREFIX, merged_imports, modules_for
+from hazdsl.emit.layout import wrap_code
+from hazdsl.emit.names import RUNTIME_NAMES
+from hazdsl.emit.view import ScriptView
+from hazdsl.passes.pipeline import Compiled
+from hazdsl.version import __version__
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+@dataclass(frozen=True)
+class Locations:
+    """`default_data` is used without `--data`. If `script` is given, the user's folders are written relative to it."""
+
+    default_data: Path | None = None
+    script: Path | None = None
+
+    def folder(self, path: str | Path) -> str:
+        """Python for the folder."""
+        absolute = os.path.abspath(path)
+        if self.script is None or Path(absolute) == EXAMPLE_DATA:
+            return repr(absolute)
+        if Path(absolute) == LIBRARY:  # the library holds no data
+            return "HERE"
+        try:
+            relative = os.path.relpath(absolute, self.script.resolve().parent)
+        except ValueError:  # another drive
+            return repr(absolute)
+        return "HERE" if relative == "." else f"HERE / {Path(relative).as_posix()!r}"
+
+
+@cache
+def _environment() -> Environment:
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    loader = FileSystemLoader(TEMPLATES)
+    return Environment(
+        loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+    )
+
+
+def emit_script(compiled: Compiled, name: str, locations: Locations, standalone: bool = True) -> str:
+    """Unless it is `standalone`, the script imports its run-time modules from hazdsl, and Pyomo only when it builds."""
+    view = ScriptView(compiled, name, locations.folder)
+    default_data = locations.default_data and locations.folder(locations.default_data)
+
+    def render(template: str, **values: object) -> str:
+        return _environment().get_template(template).render(view=view, py=view.plain, standalone=standalone, **values)
+
+    parts = ("pyomo_model", "data", "problem", "outputs")
+    body = wrap_code("\n\n".join(render(f"{part}.py.j2", default_data=default_data) for part in parts))
+    ending = wrap_code(render("ending.py.j2", locations=locations))
+    words = set(re.findall(r"(?<![.\w])\w+(?=[(),])", body + ending))
+    needed = {module: used for module, names in RUNTIME_NAMES.items() if (used := sorted(words & set(names.split())))}
+    if standalone:
+        modules = modules_for(needed)
+        imports, runtime = merged_imports(modules), [module.code for module in modules]
+    else:
+        imports, runtime = (
+            ["import math", *(f"from {PREFIX}{m} import {', '.join(used)}" for m, used in needed.items())],
+            [],
+        )
+    return render("script.py.j2", imports=imports, body=body, runtime=runtime, ending=ending, version=__version__)

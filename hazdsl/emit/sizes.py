@@ -1,0 +1,37 @@
+"""Which products of sets decide how large a statement becomes, so that a script can refuse before it starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import conjuncts, free_locals
+from hazdsl.ir.statements import Coverage, Statement
+
+Sets = tuple[ex.Expr, ...]
+
+
+def size_guards(statements: Iterable[Statement]) -> dict[Sets, Statement]:
+    """Each product of two or more sets that is looped over, with the first statement that does."""
+    guards: dict[Sets, Statement] = {}
+    for statement in statements:
+        if not isinstance(statement, Coverage):  # its sites are tested all at once
+            for sets in _loops(statement, _counted(getattr(statement, "scope", ()))):
+                if len(sets) > 1:
+                    guards.setdefault(sets, statement)
+    return guards
+
+
+def _loops(node: ex.Node, outer: Sets) -> Iterable[Sets]:
+    yield outer
+    for child in node.children():
+        yield from _loops(child, outer + _counted(child.scope) if isinstance(child, ex.Reduce) else outer)
+
+
+def _counted(scope: ex.Scope) -> Sets:
+    """A set that is looked up by an attribute adds little. One that depends on an index is limited as it is made."""
+    tests = [test for clause in scope if isinstance(clause, ex.Filter) for test in conjuncts(clause.condition)]
+    sides = [side for test in tests if isinstance(test, ex.Binary) and test.op == "==" for side in test.children()]
+    looked_up = {side.base for side in sides if isinstance(side, ex.Attr)}
+    binders = (clause for clause in scope if isinstance(clause, ex.Binder) and ex.Local(clause.name) not in looked_up)
+    return tuple(binder.domain for binder in binders if not free_locals(binder.domain) and not binder.domain.varies)

@@ -1,0 +1,200 @@
+"""What the templates ask about a compiled model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from hazdsl.checking.tables import END_ATTRIBUTES, ROW
+from hazdsl.emit.expressions import PythonWriter
+from hazdsl.emit.names import Names
+from hazdsl.emit.sizes import size_guards
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import bound_names, free_locals
+from hazdsl.ir.terms import objective_terms, row_terms, simplify
+from hazdsl.passes.pipeline import Compiled
+from hazdsl.passes.structure import leaders_own
+from hazdsl.runtime.diagnostics import Span, printable
+from hazdsl.syntax.printer import show
+
+COMMENT_WIDTH = 114
+
+
+class ScriptView:
+    text, show = staticmethod(repr), staticmethod(show)
+
+    def __init__(self, compiled: Compiled, name: str, folder: Callable[[str], str]) -> None:
+        self.name, self.method, self.folder = name, compiled.method, folder
+        self.stated, self.final = compiled.stated, compiled.single_level
+        self.assumptions = [claim for block in self.stated.followers for claim in block.each(st.Assume)]
+        self.names = Names()
+        for var in self.stated.variables:  # the user's variables get first pick of the names
+            self.names.component(var)
+        self.plain, self.pyomo, self.column, self.value = (
+            PythonWriter(self.names, v) for v in ("", "model", "column", "value")
+        )
+        self.own = leaders_own(self.stated)
+        self.places: dict[Span, int] = {}
+        self._last_comment: tuple[str, int, str] | None = None
+
+    @property
+    def stance(self) -> str | None:
+        return self.stated.leader.stance if self.stated.followers else None
+
+    @property
+    def title(self) -> str:
+        return "".join(c if c.isalnum() or c in " .+-_" else "_" for c in self.name)
+
+    @property
+    def may_route(self) -> bool:
+        all_routes = all(block.each(st.Route) for block in self.stated.followers)
+        return self.method == "two-stage" or (self.method == "auto" and bool(self.stated.followers) and all_routes)
+
+    @staticmethod
+    def kind(statement: st.Statement) -> str:
+        return type(statement).__name__
+
+    def at(self, node: ex.Node) -> str:
+        return f"PLACES[{self.places.setdefault(node.span, len(self.places))}]"
+
+    def comment(self, statement: st.Statement) -> list[str]:
+        """The .haz line that a statement comes from, unless the one before it came from there too."""
+        span, last = statement.span, self._last_comment
+        self._last_comment = span.file, span.line, statement.note
+        lines = [f"{Path(span.file).name}:{span.line}: {span.excerpt.strip()}"] * (
+            not last or last[:2] != self._last_comment[:2]
+        )
+        lines += [statement.note] * bool(statement.note and last != self._last_comment)
+        return [f"# {printable(line)[:COMMENT_WIDTH].rstrip()}" for line in lines]
+
+    def in_order(
+        self, statements: Iterable[st.Statement], known: Iterable[st.Statement] = ()
+    ) -> Iterator[st.Statement]:
+        """The statements, with each variable moved up to before its first use."""
+        waiting = {name: var for name, var in self.final.variables.items() if var not in known}
+        for statement in statements:
+            names = [node.name for node in statement.walk() if isinstance(node, ex.VarRef)]
+            names += [statement.name] if isinstance(statement, st.Var) else []
+            yield from (waiting.pop(name) for name in names if name in waiting)
+            yield from [statement] * (not isinstance(statement, st.Var))
+
+    @property
+    def derived(self) -> list[st.Statement]:
+        """What the single-level model has beyond the leader's own statements, with the objective last."""
+        body = [s for block in (*self.final.followers, self.final.leader) for s in block.body if s not in self.own]
+        return list(self.in_order(sorted(body, key=lambda statement: isinstance(statement, st.Objective)), self.own))
+
+    def component(self, statement: st.Declaration) -> str:
+        return self.names.component(statement.name, "" if isinstance(statement, st.Var | st.Let) else "row")
+
+    @property
+    def own_rows(self) -> dict[str, str]:
+        return {self.component(row): row.name for row in self.own if isinstance(row, st.Constraint)}
+
+    def pyomo_index(self, scope: ex.Scope) -> list[str]:
+        binders = [clause for clause in scope if isinstance(clause, ex.Binder)]
+        if len(binders) == len(scope) and not free_locals(*binders):
+            return [f"list({self.plain(binder.domain)})" for binder in binders]
+        element = self.plain.parameters(scope)
+        return [f"[{f'({element})' if len(binders) > 1 else element} {self.plain.loops(scope)}]"]
+
+    def pyomo_var(self, var: st.Var) -> str:
+        arguments = self.pyomo_index(var.scope)
+        arguments += {"binary": ["domain=pyo.Binary"], "integer": ["domain=pyo.Integers"]}.get(var.kind, [])
+        ends = [end for end in (var.lower, var.upper) if end]
+        if ends and not (var.kind == "binary" and ends == [ex.ZERO, ex.ONE]):
+            pair = f"({', '.join(self.plain(end) if end else 'None' for end in (var.lower, var.upper))})"
+            arguments.append(f"bounds={self.plain.function(var.scope, pair, 'model') if free_locals(*ends) else pair}")
+        return ", ".join(arguments)
+
+    def bounds(self, var: st.Var) -> str:
+        lower, upper = (
+            self.plain(var.lower) if var.lower else "-math.inf",
+            self.plain(var.upper) if var.upper else "math.inf",
+        )
+        return self.plain.function(var.scope, f"({lower}, {upper})")
+
+    def traits(self, var: st.Var, block: st.Block) -> str:
+        traits = {
+            "integer": var.kind != "continuous",
+            "role": var.role != "decision" and var.role,
+            "follower": not block.is_leader and block.name,
+            "attribute": self.component(var) != var.name and self.component(var),
+        }
+        prefer = [f"prefer={self.plain(var.prefer)}"] if var.prefer else []
+        return "".join(f", {part}" for part in [*(f"{k}={v!r}" for k, v in traits.items() if v), *prefer])
+
+    def terms(self, statement: st.Constraint | st.Objective, block: st.Block) -> str:
+        """A function from a row's indices to its terms, each a coefficient and its columns."""
+        is_row = isinstance(statement, st.Constraint)
+        scope = statement.scope if isinstance(statement, st.Constraint) else block.scope
+        terms = row_terms(statement) if isinstance(statement, st.Constraint) else objective_terms(statement, scope)
+        parts = []
+        for term in (simplify(term, scope) for term in terms):
+            entry = f"({self.column.commas((term.coef, *term.factors))}{',' * (not term.factors)})"
+            parts.append(f"*[{entry} {self.column.loops(term.scope)}]" if term.scope else entry)
+        body = parts[0][1:] if len(parts) == 1 and parts[0].startswith("*") else f"[{', '.join(parts)}]"
+        options = {
+            "follower": not block.is_leader and block.name,
+            "defines": is_row and getattr(statement, "defines", ""),
+        }
+        return self.column.function(scope, body) + "".join(f", {k}={v!r}" for k, v in options.items() if v)
+
+    def guards(self, statements: Iterable[st.Statement]) -> list[str]:
+        found = size_guards(statements).items()
+        return [f"{self.at(at)}, {', '.join(f'lambda: {self.plain(domain)}' for domain in sets)}" for sets, at in found]
+
+    def eager_guards(self, statement: st.Statement) -> list[str]:
+        """For a declaration of data. One with indices is worked out entry by entry, so only its sums count."""
+        return self.guards([replace(statement, scope=()) if isinstance(statement, st.Declaration) else statement])
+
+    @property
+    def parameters(self) -> list[str]:
+        return [s.name for s in self.stated.data if isinstance(s, st.Param) and not s.scope]
+
+    @property
+    def files(self) -> list[str]:
+        return [statement.name for statement in self.stated.data if isinstance(statement, st.Table)]
+
+    def arguments(self, function: st.Function) -> str:
+        return ", ".join(map(self.names.local, function.parameters))
+
+    def list_sizes(self, param: st.Param) -> str:
+        binders = [clause for clause in param.scope if isinstance(clause, ex.Binder)]
+        if len(binders) == 1:
+            return f"[len({self.pyomo_index(param.scope)[0]})]"
+        return f"[{', '.join(f'len({self.plain(binder.domain)})' for binder in binders)}]"
+
+    def list_keys(self, param: st.Param) -> str:
+        return (
+            f"list({self.plain.index(param.scope)})"
+            if len(bound_names(param.scope)) > 1
+            else self.pyomo_index(param.scope)[0]
+        )
+
+    def table_column(self, table: st.Table, column: st.Column) -> str:
+        attribute = self.names.attribute(
+            END_ATTRIBUTES.get(column.name, column.name) if table.is_network else column.name
+        )
+        cells = [
+            n
+            for n in (column.value.walk() if column.value else ())
+            if isinstance(n, ex.Call) and n.function == "column"
+        ]
+        checks = "".join(f"({limit.op!r}, {self.plain(limit.value)}), " for limit in column.limits if limit.op != "in")
+        options = {
+            "kind": column.text and "'text'",
+            "attribute": attribute != column.name and repr(attribute),
+            "key": column.key and "True",
+            "checks": checks and f"({checks.rstrip()})",
+            "within": next((self.plain(limit.value) for limit in column.limits if limit.op == "in"), ""),
+            "compute": column.value and f"lambda {self.names.local(ROW)}, cell: {self.plain(column.value)}",
+            "headers": (headers := tuple(getattr(c.args[0], "value", "") for c in cells if len(c.args) == 1))
+            and repr(headers),
+            "optional_headers": (optional := tuple(getattr(c.args[0], "value", "") for c in cells if len(c.args) > 1))
+            and repr(optional),
+            "span": self.at(column),
+        }
+        return ", ".join([repr(column.name), *(f"{name}={value}" for name, value in options.items() if value)])

@@ -1,0 +1,196 @@
+"""A model, as a program or a notebook uses it."""
+
+from __future__ import annotations
+
+import linecache
+import os
+import sys
+import types
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from hashlib import sha256
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hazdsl.bundle import EXAMPLE_DATA, LIBRARY
+from hazdsl.checking.checker import check_model, likely_slips
+from hazdsl.emit.script import Locations, emit_script
+from hazdsl.ir.statements import DefaultData, Table
+from hazdsl.passes.pipeline import METHODS, Compiled, run_passes
+from hazdsl.result import Result
+from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean, mistake
+from hazdsl.syntax.source import Source
+from hazdsl.syntax.variants import Program, find_source
+
+if TYPE_CHECKING:
+    from hazdsl.runtime.run.script import Script
+
+STANCES = ("pessimistic", "optimistic")
+
+PathLike = str | os.PathLike[str]
+
+
+def load(
+    model: PathLike, *, variants: Iterable[PathLike] = (), stance: str | None = None, method: str = "auto"
+) -> Model:
+    """A model by library name or path, with `variants` laid over it as by `--with`. Raises HazError."""
+    return _checked(Model(find_source(model), tuple(map(find_source, variants)), stance, method))
+
+
+def loads(
+    text: str,
+    *,
+    variants: Iterable[PathLike] = (),
+    stance: str | None = None,
+    method: str = "auto",
+    folder: PathLike = ".",
+) -> Model:
+    """A model from its text. The files that it names are looked up in `folder`."""
+    source = Source.from_text(text, folder=Path(folder))
+    return _checked(Model(source, tuple(map(find_source, variants)), stance, method))
+
+
+def _checked(model: Model) -> Model:
+    _ = model.compiled
+    return model
+
+
+@dataclass(frozen=True)
+class Model:
+    """Immutable: `overlaid` and `using` give new ones.
+
+    Methods that read data take `data`, a folder; `settings`, which overrides scalar parameters; and `tables`, which
+    replaces a table or network, by its name, with a path, a list of dicts, a DataFrame or a NetworkX graph.
+    """
+
+    source: Source = field(repr=False)
+    overlays: tuple[Source, ...] = field(default=(), repr=False)
+    stance: str | None = None  # None: as written
+    method: str = "auto"
+
+    def __post_init__(self) -> None:
+        for what, given, known in (("stance", self.stance, STANCES), ("method", self.method, METHODS)):
+            if given is not None and given not in known:
+                raise mistake(f"unknown {what} `{given}`", hint=did_you_mean(given, known) or f"use {', '.join(known)}")
+
+    @property
+    def name(self) -> str:
+        return " + ".join(
+            Path(source.name).stem for source in (self.source, *self.overlays) if source.name != "<variant>"
+        )
+
+    def overlaid(self, text: str) -> Model:
+        """With more statements laid over it, as a variant's are."""
+        return _checked(replace(self, overlays=(*self.overlays, Source.from_text(text, "<variant>"))))
+
+    def using(self, *, stance: str | None = None, method: str | None = None) -> Model:
+        return _checked(replace(self, stance=stance or self.stance, method=method or self.method))
+
+    @cached_property
+    def program(self) -> Program:
+        with _within_depth(self.source):
+            return Program.combine(self.source, self.overlays)
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        with _within_depth(self.source):
+            return run_passes(check_model(self.program.statements, self.source.span(1, 1), self.stance), self.method)
+
+    @property
+    def files(self) -> list[Path]:
+        """The .haz files that it was made from."""
+        paths = (source.folder / Path(source.name).name for source in self.program.sources)
+        return [path for path in paths if os.path.isfile(path)]
+
+    @property
+    def default_data(self) -> Path | None:
+        """Without a `data` line, files that the library names come from beside the user's model, or the example."""
+        for statement in self.program.statements:
+            if isinstance(statement, DefaultData):
+                return EXAMPLE_DATA if statement.folder is None else Path(statement.folder)
+        tables = [statement for statement in self.program.statements if isinstance(statement, Table)]
+        inherited = [table for table in tables if Path(table.beside) == LIBRARY]
+        if not inherited:
+            return None
+        stems = {Path(table.file).stem.lower() for table in inherited}
+        has_own = self.source.folder != LIBRARY and any(p.stem.lower() in stems for p in self.source.folder.glob("*.*"))
+        return self.source.folder if has_own else EXAMPLE_DATA
+
+    def script(self, path: PathLike | None = None) -> str:
+        """The source of the standalone script. Given its `path`, it finds the user's folders relative to itself."""
+        with _within_depth(self.source):
+            return emit_script(self.compiled, self.name, Locations(self.default_data, Path(path) if path else None))
+
+    @cached_property
+    def linked(self) -> Script:
+        """The script's generated part on hazdsl's own run-time modules, for looking into a model without solving."""
+        with _within_depth(self.source):
+            return _run(emit_script(self.compiled, self.name, Locations(self.default_data), standalone=False)).SCRIPT
+
+    def check(
+        self,
+        data: PathLike | None = None,
+        settings: Mapping[str, Any] | None = None,
+        tables: Mapping[str, object] | None = None,
+    ) -> list[Diagnostic]:
+        """Fill in the data without solving. Raises HazError, or returns the warnings."""
+        loaded = self.linked.load_data(data, settings, tables)
+        self.linked.state_problem(loaded).finish()
+        return likely_slips(self.compiled.checked) + loaded.inputs.sources.warnings
+
+    @cached_property
+    def _standalone(self) -> types.ModuleType:
+        with _within_depth(self.source):
+            return _run(self.script())
+
+    def solve(
+        self,
+        data: PathLike | None = None,
+        settings: Mapping[str, Any] | None = None,
+        tables: Mapping[str, object] | None = None,
+        *,
+        solver: str = "highs",
+        time_limit: float | None = None,
+        gap: float = 1e-4,
+        threads: int | None = None,
+        progress: bool = False,
+        started: float | None = None,
+    ) -> Result:
+        """Run the script. The time limit counts from now, or from `started`, a reading of `time.monotonic`."""
+        module = self._standalone
+        options = {"solver": solver, "time_limit": time_limit, "gap": gap, "threads": threads}
+        try:
+            with _within_depth(self.source):
+                found = module.solve(data, settings, tables, progress=progress, started=started, **options)
+        except module.HazError as error:  # the script has its own copy of these classes
+            diagnostics = (Diagnostic(**vars(d) | {"span": Span(**vars(d.span))}) for d in error.diagnostics)
+            raise HazError(*diagnostics) from None
+        found["warnings"][:0] = map(str, likely_slips(self.compiled.checked))
+        inputs = tuple(map(Path, found.pop("inputs")))
+        if any(path.parent == EXAMPLE_DATA for path in inputs) and data is None:
+            found["notes"].append("the data is the bundled example, which is synthetic; give your own with --data")
+        return Result(found, (*self.files, *inputs))
+
+
+@contextmanager
+def _within_depth(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (RecursionError, MemoryError, SyntaxError) as error:
+        if isinstance(error, SyntaxError) and "too many" not in str(error):
+            raise
+        raise mistake("the model is too large, or its definitions are nested too deeply", Span(source.name)) from None
+
+
+@lru_cache(maxsize=16)
+def _run(script: str) -> types.ModuleType:
+    name = f"hazdsl_script_{sha256(script.encode(errors='replace')).hexdigest()[:12]}"
+    module = sys.modules[name] = types.ModuleType(name)
+    linecache.cache[f"<{name}>"] = len(script), None, script.splitlines(keepends=True), f"<{name}>"
+    try:
+        exec(compile(script, f"<{name}>", "exec"), vars(module))
+    finally:
+        del sys.modules[name]
+    return module

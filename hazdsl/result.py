@@ -1,0 +1,111 @@
+"""The result of a solve or an evaluation."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hazdsl.runtime.diagnostics import Span, did_you_mean, mistake
+from hazdsl.runtime.output import write_output
+from hazdsl.runtime.run.summary import summarize
+
+FORMAT_VERSION = 1
+_REQUIRED = {
+    **dict.fromkeys(("variables", "outputs", "parameters", "closed", "sites", "networks"), dict),
+    **dict.fromkeys(("routes", "checks", "notes", "warnings"), list),
+    **dict.fromkeys(("objective", "bound", "gap"), int | float | None),
+    **{"status": str, "stance": str | None, "verified": bool},
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """`data` is what `--json` prints. `inputs` are the files that it came from, which `save` never overwrites."""
+
+    data: dict[str, Any]
+    inputs: tuple[Path, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Result:
+        return cls.from_saved(read_json(path), path)
+
+    @classmethod
+    def from_saved(cls, data: Any, path: str | os.PathLike[str]) -> Result:
+        span = Span(os.fspath(path))
+        version = data.get("format_version") if isinstance(data, dict) else None
+        if not isinstance(version, int):
+            raise mistake("this is not a saved result", span, "save one with `hazdsl solve MODEL --json > result.json`")
+        if version > FORMAT_VERSION:
+            raise mistake(f"this result has format {version}, which needs a newer hazdsl", span)
+        for name, kind in _REQUIRED.items():
+            if name not in data or not isinstance(data[name], kind):  # type: ignore[arg-type]
+                raise mistake(f"this result is damaged: `{name}` is missing or of the wrong kind", span)
+        return cls(data, (Path(path),))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_output(path, json.dumps(self.data, allow_nan=False) + "\n", self.inputs)
+
+    @property
+    def status(self) -> str:
+        return self.data["status"]
+
+    @property
+    def stance(self) -> str | None:
+        return self.data["stance"]
+
+    @property
+    def objective(self) -> float | None:
+        return self.data["objective"]
+
+    @property
+    def bound(self) -> float | None:
+        return self.data["bound"]
+
+    @property
+    def gap(self) -> float | None:
+        return self.data["gap"]
+
+    @property
+    def verified(self) -> bool:
+        return self.data["verified"]
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        return self.data["outputs"]
+
+    @property
+    def routes(self) -> list[dict[str, Any]]:
+        return self.data["routes"]
+
+    @property
+    def notes(self) -> list[str]:
+        return self.data["notes"]
+
+    def variable(self, name: str) -> Any:
+        """A scalar's value, or the non-zero entries by index: by text for one index, by a tuple for several."""
+        if name not in self.data["variables"]:
+            raise mistake(f"the result has no variable `{name}`", hint=did_you_mean(name, self.data["variables"]))
+        entries = self.data["variables"][name]
+        if not isinstance(entries, list):
+            return entries
+        return {e["index"][0] if len(e["index"]) == 1 else tuple(e["index"]): e["value"] for e in entries}
+
+    def __repr__(self) -> str:
+        return summarize(self.data)
+
+
+def read_json(path: str | os.PathLike[str]) -> Any:
+    try:
+        return json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise mistake(f"cannot read {path}: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        excerpt = error.doc.split("\n")[error.lineno - 1]
+        raise mistake(
+            f"this is not JSON: {error.msg}", Span(os.fspath(path), error.lineno, error.colno, 1, excerpt)
+        ) from None
+    except (ValueError, RecursionError):
+        raise mistake("this is not JSON", Span(os.fspath(path))) from None

@@ -1,0 +1,1 @@
+"""One run of a script: from its options to its result."""

@@ -1,0 +1,55 @@
+"""The flags and output that a script and `hazdsl solve` share."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from hazdsl.runtime.diagnostics import mistake
+from hazdsl.runtime.run.summary import summarize
+
+EXIT_STATUS = {"optimal": 0, "feasible": 0, "infeasible": 3, "unbounded": 3, "no_solution": 4}
+EXIT_BAD_INPUT = 2
+
+
+def add_data_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", metavar="DIR", help="the folder of the data files")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="override a scalar parameter")
+
+
+def add_solver_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--solver", default="highs", metavar="NAME", help="a MILP solver of Pyomo's (default: highs)")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="then return the best verified plan so far")
+    parser.add_argument(
+        "--gap", type=float, default=1e-4, help="the relative gap that counts as optimal (default: 1e-4)"
+    )
+    parser.add_argument("--threads", type=int, metavar="N", help="how many cores one solve may use")
+    parser.add_argument("--json", action="store_true", help="print the whole result as JSON")
+
+
+def settings_from(assignments: list[str]) -> dict[str, str]:
+    for assignment in assignments:
+        if "=" not in assignment:
+            raise mistake(f"`--set {assignment}` has no value", hint="write `--set NAME=VALUE`, with no spaces")
+    return {name.strip(): value for name, value in (assignment.split("=", 1) for assignment in assignments)}
+
+
+def solver_options_from(args: argparse.Namespace) -> dict[str, Any]:
+    return {"solver": args.solver, "time_limit": args.time_limit, "gap": args.gap, "threads": args.threads}
+
+
+def print_result(result: dict[str, Any], as_json: bool) -> int:
+    """Returns the exit status."""
+    for warning in result["warnings"]:
+        print(warning, file=sys.stderr)
+    print(json.dumps(result, allow_nan=False) if as_json else summarize(result))
+    return EXIT_STATUS[result["status"]]
+
+
+def tolerate_any_terminal() -> None:
+    """A name that the terminal's encoding lacks is escaped, and does not end the run."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")

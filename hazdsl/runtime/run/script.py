@@ -1,0 +1,27 @@
+"""What the generated part of a script hands to the run-time part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from hazdsl.runtime.values.inputs import Data
+
+
+@dataclass(frozen=True)
+class Script:
+    """`stance` is None without followers. `own_rows` gives the stated name of each of `build_model`'s own rows."""
+
+    name: str
+    stance: str | None
+    method: str
+    load_data: Callable[..., Data]
+    state_problem: Callable[[Data], Any]
+    check_reformulation_size: Callable[[Data], None]
+    build_model: Callable[..., Any]
+    compute_outputs: Callable[[Data, Any], dict[str, Any]]
+    own_rows: dict[str, str]
+    assumptions: list[str]
+    # By name, what stands in the way of a method, and the method. Only those that this model could use are here.
+    engines: dict[str, tuple[Callable[..., str | None], Callable[..., None]]] = field(default_factory=dict)

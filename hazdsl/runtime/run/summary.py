@@ -1,0 +1,60 @@
+"""A result in a few lines, for a person."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from hazdsl.runtime.diagnostics import printable
+
+SUMMARY_WIDTH = 100
+MOST_LISTED = 40
+MOST_ROUTES_SHOWN = 20
+
+
+def summarize(result: dict[str, Any]) -> str:
+    lines = list(_summary_lines(result))
+    indent = max(len(label) for label, _ in lines) + 2
+    wrapper = textwrap.TextWrapper(
+        max(SUMMARY_WIDTH, indent + 40), subsequent_indent=" " * indent, break_on_hyphens=False
+    )
+    return "\n".join(wrapper.fill(printable(label.ljust(indent) + text)) for label, text in lines)
+
+
+def format_figure(value: Any) -> str:
+    if isinstance(value, list):
+        return _some_of([f"{','.join(entry['index'])}: {format_figure(entry['value'])}" for entry in value])
+    return "undefined" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _some_of(items: list[str]) -> str:
+    more = f", and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
+    return ", ".join(items[:MOST_LISTED]) + more if items else "none"
+
+
+def _summary_lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    traits = [trait for trait in (result["stance"], "verified" * result["verified"]) if trait]
+    yield "status", result["status"].replace("_", " ") + (f" ({', '.join(traits)})" if traits else "")
+    if result["objective"] is not None:
+        yield "objective", format_figure(result["objective"])
+    if result["bound"] is not None:
+        bound = f"bound {format_figure(result['bound'])}"
+        yield ("gap", f"{result['gap']:.2%} ({bound})") if result["gap"] is not None else ("gap", f"unknown ({bound})")
+    for name, value in result["outputs"].items():
+        yield name, format_figure(value)
+    for name, sites in result["sites"].items():
+        yield f"{name} sites", _some_of(sites)
+    for name, closed in result["closed"].items():
+        yield "closed" + f" ({name})" * (len(result["closed"]) > 1), _some_of(closed)
+    told = {*result["sites"], *result["closed"], *result["outputs"], *(route["variable"] for route in result["routes"])}
+    for name, value in result["variables"].items():
+        if name not in told:
+            yield name, format_figure(value)
+    for route in result["routes"][:MOST_ROUTES_SHOWN]:
+        label = route["follower"] + (f"[{', '.join(route['index'])}]" if route["index"] else "")
+        yield label, " > ".join(route["nodes"]) + " (tied with another route)" * bool(route["tied_arcs"])
+    if len(result["routes"]) > MOST_ROUTES_SHOWN:
+        yield "", f"and {len(result['routes']) - MOST_ROUTES_SHOWN} more routes; --json lists all"
+    for note in result["notes"]:
+        yield "why" if result["status"] in ("infeasible", "unbounded", "no_solution") else "note", note

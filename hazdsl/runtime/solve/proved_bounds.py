@@ -1,0 +1,114 @@
+"""Bounds that can be proved from the data. They turn either-or conditions into rows, which beats branching."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hazdsl.runtime.diagnostics import mistake
+from hazdsl.runtime.model.problem import ABSENT, Floats, Problem, sum_by_group
+from hazdsl.runtime.solve.from_pyomo import SingleLevel
+from hazdsl.runtime.solve.milp import Milp
+
+PROPAGATION_ROUNDS = 10
+USABLE_BIG_M = 1e-6, 1e6  # outside this range a solver's tolerances make branching the safer way
+
+
+def implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
+    """The columns' bounds, tightened by what each row leaves for a column when the others are at their ends."""
+    rows, columns, coefs, row_lower, row_upper = milp.matrix()
+    lower, upper = milp.lower.copy(), milp.upper.copy()
+    for _ in range(PROPAGATION_ROUNDS):
+        before = np.append(lower, upper)
+        for weights, limits in ((coefs, row_upper), (-coefs, -row_lower)):
+            least = weights * np.where(weights > 0, lower[columns], upper[columns])
+            endless = np.isinf(least)
+            least[endless] = 0.0
+            others_end = np.bincount(rows, endless, milp.row_count)[rows] == endless
+            usable = others_end & np.isfinite(limits[rows])
+            room = (limits[rows] - sum_by_group(rows, least, milp.row_count)[rows] + least) / weights
+            noise = 1e-9 * (sum_by_group(rows, np.abs(least), milp.row_count) + np.abs(limits))[rows] / np.abs(weights)
+            np.minimum.at(upper, columns[usable & (weights > 0)], (room + noise)[usable & (weights > 0)])
+            with np.errstate(invalid="ignore"):
+                np.maximum.at(lower, columns[usable & (weights < 0)], (room - noise)[usable & (weights < 0)])
+        lower, upper = np.where(milp.integer, np.ceil(lower), lower), np.where(milp.integer, np.floor(upper), upper)
+        if (lower > upper).any() or np.array_equal(before, np.append(lower, upper)):
+            break
+    return lower, upper
+
+
+def network_dual_bound(problem: Problem, number: int) -> float:
+    """If the follower's matrix is that of a network, the total size of its costs, and otherwise infinity.
+
+    Such a matrix is totally unimodular, so each dual of an optimal basis adds up costs with signs, each at most once.
+    """
+    follower, terms = problem.followers[number], problem.follower_terms[number]
+    terms = terms[terms.variable != ABSENT]
+    costs, entries = terms[terms.row == follower.objective], terms[terms.row != follower.objective]
+    if (entries.factors != ABSENT).any():
+        return math.inf
+    matrix = Milp()
+    matrix.add_columns(len(problem.lower), 0.0, 0.0)
+    matrix.add_rows(
+        len(follower.rows), np.searchsorted(follower.rows, entries.row), entries.variable, entries.coef, 0, 0
+    )
+    rows, columns, coefs, _, _ = matrix.matrix()
+    if (np.abs(coefs) != 1).any():
+        return math.inf
+    meetings: dict[int, list[tuple[int, float]]] = {}
+    shared = np.bincount(rows, minlength=1)[rows] > 1  # a row with one entry is only a bound
+    for row, column, coef in zip(rows[shared].tolist(), columns[shared].tolist(), coefs[shared].tolist(), strict=True):
+        meetings.setdefault(column, []).append((row, coef))
+    if any(len(found) > 2 for found in meetings.values()) or not _signs_can_oppose(meetings):
+        return math.inf
+    low, high = costs.ranges(problem.lower, problem.upper)
+    return float(np.maximum(-low, high).sum())
+
+
+def _signs_can_oppose(meetings: dict[int, list[tuple[int, float]]]) -> bool:
+    """Whether some rows can be negated so that each column with two entries has one of either sign."""
+    import networkx
+
+    graph = networkx.Graph()
+    for column, found in meetings.items():
+        if len(found) == 2:
+            (first, a), (second, b) = found
+            networkx.add_path(graph, [first, second] if a == b else [first, ("via", column), second])
+    return bool(networkx.is_bipartite(graph))
+
+
+def use_proved_bounds(single: SingleLevel, problem: Problem) -> None:
+    """Turn products into pairs, and back each pair whose two columns are bounded with a binary and its rows."""
+    if not single.pairs and not single.products:
+        return
+    milp = single.milp
+    for name, duals in single.duals.items():
+        members = [number for number, follower in enumerate(problem.followers) if follower.name == name]
+        bound = max((network_dual_bound(problem, number) for number in members), default=0.0)
+        milp.lower[duals], milp.upper[duals] = (
+            np.maximum(milp.lower[duals], -bound),
+            np.minimum(milp.upper[duals], bound),
+        )
+    lower, upper = implied_bounds(milp)
+    for result, switch, amount, span in single.products:
+        low, high = min(0.0, lower[amount]), max(0.0, upper[amount])
+        if span and not math.isfinite(high - low):
+            raise mistake(
+                "a factor of this product is unbounded", span, "declare its bounds, as in `var x in [0, 100]`"
+            )
+        milp.lower[result], milp.upper[result] = low, high
+        remainder, off = milp.add_columns(2, [low, 0.0], [high, 1.0]).tolist()
+        milp.add_row([result, remainder, amount], [1, 1, -1], 0, 0)
+        milp.add_row([switch, off], [1, 1], 1, 1)
+        single.pairs += [(result, off), (remainder, switch)]
+    single.products = []
+    lower, upper = implied_bounds(milp)
+    size = np.maximum(np.abs(lower), np.abs(upper))
+    for first, second in single.pairs:
+        if all(USABLE_BIG_M[0] < size[column] < USABLE_BIG_M[1] for column in (first, second)):
+            choice = int(milp.add_columns(1, 0, 1, True)[0])
+            for sign, ends in ((1.0, upper), (-1.0, -lower)):
+                reach = [max(ends[column], USABLE_BIG_M[0]) * (ends[column] > 0) for column in (first, second)]
+                milp.add_row([first, choice], [sign, -reach[0]], upper=0.0)
+                milp.add_row([second, choice], [sign, reach[1]], upper=reach[1])
