@@ -1,1 +1,1 @@
-"""The fast search for a leader who switches the arcs of shortest routes."""
+"""The fast exact search for models whose followers take shortest routes over roads that the leader switches."""

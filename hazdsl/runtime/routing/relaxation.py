@@ -1,0 +1,237 @@
+"""The bound at one node of the tree: price routes and add cuts until the master LP has no more to give."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hazdsl.runtime.model.verify import Plan
+from hazdsl.runtime.routing.capacity import RowCapacities
+from hazdsl.runtime.routing.cuts import CutFinder, MasterPoint
+from hazdsl.runtime.routing.master import RelaxationFailed, RouteBlock, RouteMaster
+from hazdsl.runtime.routing.pricing import RoutePricer
+from hazdsl.runtime.routing.structure import RoutingModel
+from hazdsl.runtime.solve.search import Search
+
+WORTHWHILE_VIOLATION = 0.02
+LIGHT_SHARE = 3.0  # of the objective, for each unit of relative gap
+RIVALS_FIRST = 0
+WHOLE_WITHIN = 1e-6
+LP_ACCURACY = 2e-8  # relative; bounds this close to a plan cannot be told from it
+
+
+@dataclass
+class Restriction:
+    """What a node of the tree rules out: columns' new bounds, and arcs for single commodities."""
+
+    bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    banned: dict[RouteBlock, frozenset[int]] = field(default_factory=dict)
+    needed: frozenset[frozenset[int]] = frozenset()
+
+    def with_bounds(self, bounds: dict[int, tuple[float, float]]) -> Restriction:
+        return Restriction(self.bounds | bounds, self.banned, self.needed)
+
+
+@dataclass
+class NodeResult:
+    """`bound` is scaled. There is no `point` when the node is closed. `fractional` are its integer columns that are."""
+
+    bound: float
+    point: MasterPoint | None = None
+    fractional: list[int] = field(default_factory=list)
+
+
+class NodeSolver:
+    def __init__(self, model: RoutingModel, search: Search) -> None:
+        self.model, self.search = model, search
+        self.master = master = RouteMaster(model)
+        self.pricer, self.cuts = RoutePricer(master), CutFinder(master)
+        self.capacities = RowCapacities(master)
+        self.root_lower, self.root_upper = list(model.leader.lower), list(model.leader.upper)
+        self.lower, self.upper = list(self.root_lower), list(self.root_upper)
+        branching = {column for column, whole in enumerate(model.leader.integer) if whole}
+        self.integers = sorted(branching | {column for column, _ in model.switches})
+        self.feasibility_only = False
+        self.target = math.inf  # only plans whose scaled objective is below this are looked for
+        self.switch_columns = {column for column, _ in model.switches}
+        self.rivals_first = bool(RIVALS_FIRST)
+        self.last_plan: Plan | None = None
+        self._offered: dict[bytes, float] = {}
+        for block, arcs in self.pricer.safest.items():
+            if arcs:
+                master.add_route(block, arcs)
+        least = [self.pricer.from_origin[block][block.commodity.destination] for block in master.blocks]
+        self.size = max(16.0, sum(cost for cost in least if cost < math.inf))
+        order = (
+            sorted(range(len(least)), key=least.__getitem__)
+            if not model.coupled_rows and 0 < sum(least) < math.inf
+            else []
+        )
+        self._by_weight = [master.blocks[k] for k in order]
+        self._weight_shares = np.cumsum([least[k] / sum(least) for k in order]).tolist()
+        self.weight = 1.0
+        master.set_costs(self.weight, 4 * self.size)
+
+    def cutoff(self) -> float:
+        """The scaled bound from which a node cannot beat the best plan by more than the gap."""
+        search = self.search
+        if search.best is None:
+            return self.target
+        if self.feasibility_only:
+            return -math.inf
+        allowed = max(0.999 * search.options.gap * max(abs(search.objective), search.gap_floor), self.noise())
+        return min(self.target, self.model.scaled_objective(search.objective - allowed))
+
+    def noise(self) -> float:
+        return LP_ACCURACY * self.search.best.magnitude if self.search.best else 0.0
+
+    def enter(self, restriction: Restriction) -> bool:
+        """Put the master in a node's state. False if its bounds cross."""
+        lower, upper = list(self.root_lower), list(self.root_upper)
+        for column, (low, high) in restriction.bounds.items():
+            lower[column], upper[column] = max(low, lower[column]), min(high, upper[column])
+        changed = [k for k in range(len(lower)) if lower[k] != self.lower[k] or upper[k] != self.upper[k]]
+        if any(low > high for low, high in zip(lower, upper, strict=True)):
+            return False
+        self.lower, self.upper = lower, upper
+        self.master.set_bounds(changed, (lower[k] for k in changed), (upper[k] for k in changed))
+        switches = enumerate(self.model.switches)
+        self.pricer.closed = {switch for switch, (k, on) in switches if (upper[k] < 0.5 if on else lower[k] > 0.5)}
+        self.master.require_sites(restriction.needed)
+        self._restriction = restriction
+        self._ban_arcs(always=True)
+        return True
+
+    def _ban_arcs(self, always: bool = False) -> None:
+        best = self.search.best and not self.feasibility_only
+        ceiling = self.model.scaled_objective(self.search.objective - self.noise()) if best else math.inf
+        if self.capacities.update(min(ceiling, self.target)) or always:
+            for block in self.master.blocks:
+                overfilling = self.capacities.banned.get(block, frozenset())
+                block.banned = overfilling | self._restriction.banned.get(block, frozenset())
+            self.master.restrict_routes(self.pricer.closed)
+
+    def solve(
+        self,
+        restriction: Restriction,
+        bound: float,
+        patience: float = 0.02,
+        on_round: Callable[[float, MasterPoint], object] | None = None,
+    ) -> NodeResult:
+        """Cutting stops when a few rounds close less than `patience` of the gap. Raises RelaxationFailed."""
+        master = self.master
+        if not self.enter(restriction):
+            return NodeResult(math.inf)
+        self._fit_weight()
+        penalty = 4 * self.size * (self.weight or 1.0)
+        try:
+            while True:
+                if (master.weight, master.unrouted_cost) != (self.weight, penalty):
+                    master.set_costs(self.weight, penalty)
+                result = self._rounds(bound, patience, on_round)
+                if result.point is None or result.point.unrouted < WHOLE_WITHIN:
+                    return result
+                if self.search.best is None or penalty > 1e3 * self.size * self.weight:
+                    master.set_costs(0.0, 1.0)
+                    if self._rounds(-math.inf, 0.0, None, routability=True).point is None:
+                        return NodeResult(math.inf)
+                bound, penalty = result.bound, penalty * 16
+                if penalty > 1e14:
+                    raise RelaxationFailed("failed")
+        except RelaxationFailed as failure:
+            if str(failure) == "infeasible":
+                return NodeResult(math.inf)
+            raise
+
+    def _fit_weight(self) -> None:
+        """Keep the objective well above the solver's absolute tolerances."""
+        best = self.search.best
+        if best and best.magnitude and not self.feasibility_only:
+            size = abs(best.magnitude - abs(self.model.leader.offset)) * self.model.objective_scale
+            if 0 < size * self.weight < 16:
+                self.weight = min(2.0 ** math.ceil(math.log2(128 / size)), 2.0**24)
+            self.size = size or self.size
+
+    def _rounds(
+        self,
+        bound: float,
+        patience: float,
+        on_round: Callable[[float, MasterPoint], object] | None,
+        routability: bool = False,
+    ) -> NodeResult:
+        master, search = self.master, self.search
+        self.pricer.label_limit = 3000
+        previous, rivals_tried = -math.inf, False
+        while True:
+            if search.finished:
+                raise RelaxationFailed("stopped")
+            self._ban_arcs()
+            value = master.solve(search.seconds_left) / (master.weight or 1.0)
+            self.lagrangian = value - self.pricer.price() / (master.weight or 1.0)
+            if routability and self.lagrangian > WHOLE_WITHIN / 10:
+                return NodeResult(math.inf)
+            if master.weight:
+                bound = max(bound, self.lagrangian)
+                if bound >= self.cutoff():
+                    return NodeResult(bound)
+            distance = min(self.cutoff() - bound, 0.05 * max(abs(value), 1e-3 * self.size)) if master.weight else 0.0
+            light = self._light(LIGHT_SHARE * distance / self.size)
+            point, fractional = self._point(light)
+            if light and not fractional:
+                point, fractional = self._point(set())
+            if on_round:
+                on_round(bound, point)
+            routed = point.unrouted < WHOLE_WITHIN
+            if routability and routed:
+                return NodeResult(bound, point)
+            siting = not self.switch_columns.issuperset(fractional)
+            small = patience * distance if master.weight else math.inf
+            steady = max(value - self.lagrangian, abs(value - previous)) < small
+            if fractional and routed and steady and (rivals_tried or (siting and not self.rivals_first)):
+                return NodeResult(bound, point, fractional)
+            previous = value
+            self.cuts.link_switches(point)
+            self.cuts.charge_surcharges(point, small if fractional and master.weight else 0.0)
+            self.capacities.cut_covers(point)
+            rivals_tried = not siting or self.rivals_first
+            if rivals_tried:
+                self.cuts.cut_rivals(point, WORTHWHILE_VIOLATION if fractional else WHOLE_WITHIN)
+            if not master.changed and not fractional and routed:
+                before = self.search.objective
+                self._check_plan(point)
+                if bound >= self.cutoff():
+                    return NodeResult(bound)
+                if self.search.objective < before and self.model.coupled_rows:
+                    continue
+            if not master.changed:
+                if self.pricer.exhaustive or (fractional and routed):
+                    return NodeResult(bound, point, fractional)
+                self.pricer.label_limit *= 4
+
+    def _light(self, share: float) -> set[RouteBlock]:
+        """The lightest commodities, with this share of the objective between them. Their cuts can wait."""
+        return set(self._by_weight[: bisect_left(self._weight_shares, share)])
+
+    def _point(self, light: set[RouteBlock]) -> tuple[MasterPoint, list[int]]:
+        point = MasterPoint(self.master, self.lower, self.upper, light)
+        return point, [k for k in self.integers if abs(point.values[k] - round(point.values[k])) > WHOLE_WITHIN]
+
+    def _check_plan(self, point: MasterPoint) -> None:
+        self.last_plan = plan = self.search.offer(self.model.decision(np.array(point.values)))
+        if self.model.pessimistic and len(plan.answers) == len(self.model.problem.followers):
+            self.cuts.cut_ties(point, plan)
+
+    def fixings(self) -> dict[int, tuple[float, float]]:
+        """The integer columns that cannot move by 1 without passing the cutoff, just after `solve`."""
+        room = (self.cutoff() - self.lagrangian) * self.master.weight
+        if not 0 < room < math.inf:
+            return {}
+        reduced, values, fixed = self.master.solution.col_dual, self.master.values, {}
+        for column in self.integers:
+            if self.lower[column] < self.upper[column] and abs(reduced[column]) > room + 1e-7:
+                fixed[column] = (round(values[column]),) * 2
+        return fixed

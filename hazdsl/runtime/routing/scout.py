@@ -1,0 +1,68 @@
+"""When the local search runs beside the tree, and on which thread."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from hazdsl.runtime.model.problem import Floats
+from hazdsl.runtime.routing.cuts import MasterPoint
+from hazdsl.runtime.routing.improve import PlanHint, PlanImprover
+from hazdsl.runtime.routing.master import RouteMaster
+from hazdsl.runtime.solve.search import Search
+
+FIRST_SCOUTING = 0.3  # in units of work, roughly seconds: an easy problem ends before SciPy is even imported
+
+
+class PlanScout:
+    """A search starts and is collected at fixed amounts of the tree's work, so threads never change the outcome."""
+
+    def __init__(self, master: RouteMaster, search: Search) -> None:
+        self.master, self.search = master, search
+        self.improver: PlanImprover | None = None
+        self.helper = ThreadPoolExecutor(1) if search.options.threads != 1 else None
+        self.pending: Callable[[], Floats | None] | None = None
+        self.pause = 2.0  # the tree's work between searches, for each unit of the last search's
+        self.effort = 0.0
+        large = sum(len(commodity.graph.tails) for commodity in master.model.commodities) > 200_000
+        self.due = 0.0 if large else FIRST_SCOUTING
+
+    def consider(self, point: MasterPoint) -> None:
+        master = self.master
+        if master.work < self.due or not master.blocks or point.unrouted > 1e-6:
+            return
+        if self.pending:
+            self._collect()
+            return
+        self.improver = improver = self.improver or PlanImprover(master.model, self.search)
+        shares = enumerate(point.shares.values())
+        hint = PlanHint([(k, route.arcs, share) for k, used in shares for route, share in used], np.array(point.values))
+        self.effort = improver.estimator.work
+        values = improver.choose_sites(hint)
+        effort = min(3.0, 0.3 * master.work)
+        job = partial(improver.run, hint, values, effort)
+        if self.search.best is None:
+            self.pending = job
+            self._collect()
+        else:
+            self.pending, self.due = self.helper.submit(job).result if self.helper else job, master.work + effort
+
+    def _collect(self) -> None:
+        assert self.pending and self.improver
+        decision, before, self.pending = self.pending(), self.search.objective, None
+        if decision is not None:
+            self.search.offer(decision)
+        self.pause = 1.0 if self.search.objective < before else min(1.5 * self.pause, 30.0)
+        self.due = self.master.work + self.pause * (self.improver.estimator.work - self.effort)
+
+    def close(self) -> None:
+        """Stop the search that is under way. When time has run out, what it has found so far still counts."""
+        if self.improver:
+            self.improver.cancelled = True
+        if self.pending and self.helper and not self.search.closes(self.search.bound):
+            self._collect()
+        if self.helper:
+            self.helper.shutdown()

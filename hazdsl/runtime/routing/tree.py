@@ -1,0 +1,120 @@
+"""Branch and bound over the leader's integer variables, best bound first, with dives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+
+from hazdsl.runtime.routing.branching import Brancher, BranchStep
+from hazdsl.runtime.routing.cuts import MasterPoint
+from hazdsl.runtime.routing.master import RelaxationFailed
+from hazdsl.runtime.routing.relaxation import NodeSolver, Restriction
+from hazdsl.runtime.routing.scout import PlanScout
+
+WIDE_GAP = 0.1
+DIVING_WITHIN = 0.1
+# A node is split when a round moves its LP by less than this share of the gap.
+ROOT_PATIENCE, NODE_PATIENCE = 0.005, 0.05
+CUT_LIFETIME, ROUTE_LIFETIME = 30, 200  # in LP solves
+
+
+@dataclass(order=True)
+class TreeNode:
+    bound: float
+    number: int  # falling, so that the newest of equal nodes is next
+    restriction: Restriction = field(compare=False)
+    step: BranchStep | None = field(compare=False, default=None)
+
+
+class RouteTree:
+    def __init__(self, solver: NodeSolver, scout: PlanScout) -> None:
+        self.solver, self.model, self.search, self.master = solver, solver.model, solver.search, solver.master
+        self.scout, self.brancher = scout, Brancher(solver)
+        self.waiting: list[TreeNode] = []
+        self.created = self.solved = 0
+        self.least_closed = math.inf  # the lowest bound of a node that was not searched further
+
+    def run(self) -> None:
+        solver, search = self.solver, self.search
+        # When the objective is a worst case over rows, the LP's bound is weak but a cap on the objective is strong.
+        # So aim low first: a target that no plan meets is refuted quickly, and becomes the bound.
+        if self.model.coupled_rows and self.model.main_row >= 0:
+            self._explore(work=0.3)
+            while not search.finished and math.isfinite(search.bound) and search.gap_to(search.bound) > WIDE_GAP:
+                reached, best = map(self.model.scaled_objective, (search.bound, search.objective))
+                if best == math.inf or reached <= 0:
+                    break
+                solver.target = min(reached * (1 + 2 * WIDE_GAP), (reached + best) / 2)
+                self._explore()
+                if search.bound < self.model.true_objective((reached + solver.target) / 2):
+                    break
+            solver.target = math.inf
+        self._explore()
+
+    def _explore(self, work: float = math.inf) -> None:
+        """Search the whole tree, or stop after this much work once there is a plan."""
+        self.waiting, self.least_closed = [], self.solver.target
+        node: TreeNode | None = TreeNode(-math.inf, 0, Restriction())
+        while node and not self.search.finished and (self.master.work < work or not self.search.best):
+            children = self._process(node)
+            node = children.pop(0) if children and self._keeps_diving(children[0]) else None
+            for child in children:
+                heappush(self.waiting, child)
+            node = node or (heappop(self.waiting) if self.waiting else None)
+            self._publish(node.bound if node else math.inf)
+
+    def _publish(self, current: float) -> None:
+        bound = min(current, self.least_closed, self.waiting[0].bound if self.waiting else math.inf)
+        if bound == math.inf or not self.solver.feasibility_only:
+            bound, best = self.model.true_objective(bound), self.search.objective
+            self.search.raise_bound(best if bound >= best - 1.001 * self.solver.noise() else bound)
+
+    def _on_round(self, bound: float, point: MasterPoint) -> None:
+        self._publish(bound)
+        self.scout.consider(point)
+
+    def _keeps_diving(self, child: TreeNode) -> bool:
+        """Dive to the first plan, and later as long as the child is nearly as promising as the best node."""
+        cutoff = self.solver.cutoff()
+        if not self.waiting or self.search.best is None:
+            return True
+        lowest = self.waiting[0].bound
+        return child.bound <= lowest + DIVING_WITHIN * (cutoff - lowest)
+
+    def _close(self, bound: float) -> list[TreeNode]:
+        self.least_closed = min(self.least_closed, bound)
+        return []
+
+    def _process(self, node: TreeNode) -> list[TreeNode]:
+        solver = self.solver
+        if node.bound >= solver.cutoff():
+            return self._close(node.bound)
+        self.solved += 1
+        try:
+            patience = NODE_PATIENCE if node.number else ROOT_PATIENCE
+            result = solver.solve(node.restriction, node.bound, patience, self._on_round)
+        except RelaxationFailed as failure:
+            if str(failure) == "unbounded" and not solver.feasibility_only:
+                solver.feasibility_only, solver.weight = True, 0.0
+                return [node]
+            return self._close(node.bound)
+        if node.step and math.isfinite(gain := min(result.bound, solver.cutoff()) - node.bound):
+            self.brancher.learn(node.step, gain * solver.weight)
+        if result.point is None:
+            return self._close(result.bound)
+        if fixed := solver.fixings():
+            self._close(solver.cutoff())
+        parts = self.brancher.split(node.restriction.with_bounds(fixed), result, result.point)
+        if not parts and not self._verifier_is_final():
+            return self._close(result.bound)
+        if self.solved % 2:
+            self.master.forget(CUT_LIFETIME, ROUTE_LIFETIME)
+        self.created += len(parts)
+        return [TreeNode(result.bound, k - self.created, *part) for k, part in enumerate(parts)]
+
+    def _verifier_is_final(self) -> bool:
+        """Whether fixing the integer columns leaves nothing that the verifier does not optimize itself."""
+        problem = self.model.problem
+        own = [source for source in self.model.leader.source if source >= 0]
+        return bool((problem.integer | problem.settled | (problem.lower == problem.upper))[own].all())
