@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hazdsl.runtime.data.records import Network
+from hazdsl.runtime.data.records import Network, Record
 from hazdsl.runtime.model.answers import RouteAnswers
 from hazdsl.runtime.model.problem import Problem, VariableFamily, key_parts
 from hazdsl.runtime.model.structure import closing_values
@@ -100,6 +100,7 @@ def _routes(problem: Problem, plan: Plan) -> Iterator[Json]:
         yield {
             "follower": follower.name,
             "index": key_parts(follower.key),
+            "columns": _cells_of(follower.key),
             "variable": trip.variable,
             "network": trip.graph.network.name,
             "nodes": [nodes[trip.origin], *(nodes[trip.graph.head[arc]] for arc in path)],
@@ -107,6 +108,26 @@ def _routes(problem: Problem, plan: Plan) -> Iterator[Json]:
             "cost": answers.length,
             "tied_arcs": [str(arcs[arc]) for arc in sorted(set(answers.tied) - set(path))],
         }
+
+
+def _cells_of(key: Any) -> Json:
+    """The row of the table that a follower stands for, if it stands for one."""
+    cells = vars(key) if isinstance(key, Record) else {}
+    return {name: _plain(cell) for name, cell in cells.items() if isinstance(cell, str | int | float)}
+
+
+def _barred_arcs(network: Network, plan: Plan) -> Json:
+    """The arcs that no route may use, and those that only some may."""
+    routes = [a.program for a in plan.answers if isinstance(a, RouteAnswers) and a.trip.graph.network is network]
+    counts = np.zeros(len(network.arcs), int)
+    for program in routes:
+        rows, arcs, _ = program.entries
+        counts[np.unique(arcs[program.limit[rows] < 0.5])] += 1
+    barred = {str(arc): count for arc, count in zip(network.arcs, counts, strict=True) if count}
+    return {
+        "closed_arcs": [arc for arc, count in barred.items() if count == len(routes)],
+        "restricted_arcs": [arc for arc, count in barred.items() if count < len(routes)],
+    }
 
 
 def _checks(problem: Problem) -> list[str]:
@@ -130,6 +151,7 @@ def _network(network: Network, problem: Problem, plan: Plan, values: PlanValues)
             {"id": str(a), "link": str(a.link), "tail": a.tail, "head": a.head, "columns": costs[a]}
             for a in network.arcs
         ],
+        **_barred_arcs(network, plan),
         "layers": list(_layers(network, problem, plan, values)),
         "coverage": list(_coverage(network, problem, plan)),
     }
