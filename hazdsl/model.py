@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import linecache
 import os
-import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from hashlib import sha256
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hazdsl.bundle import EXAMPLE_DATA, LIBRARY
 from hazdsl.checking.checker import check_model, likely_slips
+from hazdsl.emit.loader import run_script
 from hazdsl.emit.script import Locations, emit_script
 from hazdsl.ir.statements import DefaultData, Table
+from hazdsl.ir.statements import Model as CheckedModel
 from hazdsl.passes.pipeline import METHODS, Compiled, run_passes
 from hazdsl.result import Result
 from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean, mistake
@@ -69,6 +68,7 @@ class Model:
     overlays: tuple[Source, ...] = field(default=(), repr=False)
     stance: str | None = None  # None: as written
     method: str = "auto"
+    edited: CheckedModel | None = field(default=None, repr=False)  # compiled in place of what the files say
 
     def __post_init__(self) -> None:
         for what, given, known in (("stance", self.stance, STANCES), ("method", self.method, METHODS)):
@@ -96,7 +96,8 @@ class Model:
     @cached_property
     def compiled(self) -> Compiled:
         with _within_depth(self.source):
-            return run_passes(check_model(self.program.statements, self.source.span(1, 1), self.stance), self.method)
+            checked = self.edited or check_model(self.program.statements, self.source.span(1, 1), self.stance)
+            return run_passes(checked, self.method)
 
     @property
     def files(self) -> list[Path]:
@@ -109,7 +110,7 @@ class Model:
         """Without a `data` line, files that the library names come from beside the user's model, or the example."""
         for statement in self.program.statements:
             if isinstance(statement, DefaultData):
-                return EXAMPLE_DATA if statement.folder is None else Path(statement.folder)
+                return EXAMPLE_DATA if statement.folder is None else Path(statement.beside, statement.folder)
         tables = [statement for statement in self.program.statements if isinstance(statement, Table)]
         inherited = [table for table in tables if Path(table.beside) == LIBRARY]
         if not inherited:
@@ -127,7 +128,9 @@ class Model:
     def linked(self) -> Script:
         """The script's generated part on hazdsl's own run-time modules, for looking into a model without solving."""
         with _within_depth(self.source):
-            return _run(emit_script(self.compiled, self.name, Locations(self.default_data), standalone=False)).SCRIPT
+            return run_script(
+                emit_script(self.compiled, self.name, Locations(self.default_data), standalone=False)
+            ).SCRIPT
 
     def check(
         self,
@@ -143,7 +146,7 @@ class Model:
     @cached_property
     def _standalone(self) -> types.ModuleType:
         with _within_depth(self.source):
-            return _run(self.script())
+            return run_script(self.script())
 
     def solve(
         self,
@@ -169,7 +172,7 @@ class Model:
             raise HazError(*diagnostics) from None
         found["warnings"][:0] = map(str, likely_slips(self.compiled.checked))
         inputs = tuple(map(Path, found.pop("inputs")))
-        if any(path.parent == EXAMPLE_DATA for path in inputs) and data is None:
+        if any(path.parent == EXAMPLE_DATA for path in inputs) and data is None and found["verified"]:
             found["notes"].append("the data is the bundled example, which is synthetic; give your own with --data")
         return Result(found, (*self.files, *inputs))
 
@@ -182,15 +185,3 @@ def _within_depth(source: Source) -> Iterator[None]:
         if isinstance(error, SyntaxError) and "too many" not in str(error):
             raise
         raise mistake("the model is too large, or its definitions are nested too deeply", Span(source.name)) from None
-
-
-@lru_cache(maxsize=16)
-def _run(script: str) -> types.ModuleType:
-    name = f"hazdsl_script_{sha256(script.encode(errors='replace')).hexdigest()[:12]}"
-    module = sys.modules[name] = types.ModuleType(name)
-    linecache.cache[f"<{name}>"] = len(script), None, script.splitlines(keepends=True), f"<{name}>"
-    try:
-        exec(compile(script, f"<{name}>", "exec"), vars(module))
-    finally:
-        del sys.modules[name]
-    return module

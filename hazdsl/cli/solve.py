@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
+import time
 
 from hazdsl.cli.options import add_model_arguments, model_from
+from hazdsl.cli.reporting import add_report_flags, check_report_paths, write_reports
 from hazdsl.runtime.run.command import (
     add_data_flags,
     add_solver_flags,
@@ -20,10 +23,19 @@ def register(commands: argparse._SubParsersAction) -> None:
     add_model_arguments(parser)
     add_data_flags(parser)
     add_solver_flags(parser)
+    add_report_flags(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     model, settings, options = model_from(args), settings_from(args.set), solver_options_from(args)
+    check_report_paths(args, model.files)
     result = model.solve(args.data, settings, progress=sys.stderr.isatty(), started=args.started, **options)
-    return print_result(result.data, args.json)
+    if result.status == "infeasible":
+        from hazdsl.studies.diagnose import DIAGNOSIS_SECONDS, diagnose
+
+        seconds_left = (args.time_limit or math.inf) - (time.monotonic() - args.started)
+        result.notes[:0] = diagnose(model, args.data, settings, time_limit=min(seconds_left, DIAGNOSIS_SECONDS))
+    status = print_result(result.data, args.json)
+    write_reports(args, result.data, result.inputs)
+    return status

@@ -146,6 +146,12 @@ class ScriptView:
         found = size_guards(statements).items()
         return [f"{self.at(at)}, {', '.join(f'lambda: {self.plain(domain)}' for domain in sets)}" for sets, at in found]
 
+    def entry_counts(self, model: st.Model) -> Iterator[tuple[str, str]]:
+        kinds = {st.Constraint: "rows", st.Complementary: "either-or", st.Product: "either-or"}
+        for statement in (s for block in model.blocks for s in block.body if isinstance(s, st.Declaration)):
+            if kind := statement.kind if isinstance(statement, st.Var) else kinds.get(type(statement)):
+                yield kind, " * ".join(f"len({keys})" for keys in self.pyomo_index(statement.scope)) or "1"
+
     def eager_guards(self, statement: st.Statement) -> list[str]:
         """For a declaration of data. One with indices is worked out entry by entry, so only its sums count."""
         return self.guards([replace(statement, scope=()) if isinstance(statement, st.Declaration) else statement])

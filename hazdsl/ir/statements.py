@@ -42,6 +42,7 @@ class DefaultData(Statement):
     """The folder to use without `--data`. None stands for the bundled example."""
 
     folder: str | None
+    beside: str = field(default="", compare=False)  # the folder of the .haz file
 
 
 @dataclass(frozen=True)

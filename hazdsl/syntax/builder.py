@@ -75,6 +75,8 @@ class StatementBuilder(Transformer_NonRecursive[Token, tuple[st.Statement, ...]]
         built = getattr(self, f"on_{tree.data}")(*new_children)
         if tree.data == "group" or meta.empty:
             return built
+        if isinstance(built, list):  # the rows of a chain
+            return [replace(row, source=self._text_of(meta)) for row in built]
         if isinstance(built, st.Statement):
             return replace(built, span=self.span, source=self._text_of(meta))
         return replace(built, span=self.span) if isinstance(built, ex.Node) else built
@@ -107,7 +109,7 @@ class StatementBuilder(Transformer_NonRecursive[Token, tuple[st.Statement, ...]]
         return st.Extends(_unquote(target))
 
     def on_data(self, folder: Token) -> st.Statement:
-        return st.DefaultData(str(self.source.folder / _unquote(folder)) if folder.type == "STRING" else None)
+        return st.DefaultData(_unquote(folder) if folder.type == "STRING" else None, str(self.source.folder))
 
     def on_set(self, name: Token, value: ex.Expr) -> st.Statement:
         return st.SetDecl(str(name), (), value)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedInput
 from lark.exceptions import VisitError
 from lark.lark import PostLex
 
 from hazdsl.bundle import GRAMMARS
+from hazdsl.cache import cache_file
 from hazdsl.ir.statements import Statement
 from hazdsl.runtime.diagnostics import Diagnostic, HazError, mistake
 from hazdsl.syntax.builder import StatementBuilder
@@ -43,17 +42,10 @@ class _JoinLines(PostLex):
 @cache
 def grammar() -> Lark:
     text = (GRAMMARS / "haz.lark").read_text(encoding="utf-8")
-    return Lark(text, parser="lalr", postlex=_JoinLines(), propagate_positions=True, cache=_table_cache())
-
-
-def _table_cache() -> str | bool:
-    """Lark keeps its parse table as a pickle, so it belongs in the user's own folder and not in a shared one."""
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hazdsl"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return False
-    return os.access(folder, os.W_OK) and str(folder / "grammar.pickle")
+    table = cache_file("grammar.pickle")
+    return Lark(
+        text, parser="lalr", postlex=_JoinLines(), propagate_positions=True, cache=str(table) if table else False
+    )
 
 
 def parse(source: Source) -> tuple[Statement, ...]:

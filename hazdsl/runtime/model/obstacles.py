@@ -10,7 +10,7 @@ from hazdsl.runtime.model.structure import closing_values, linear_rows
 from hazdsl.runtime.solve.proved_bounds import implied_bounds
 from hazdsl.runtime.solve.solver import solve_milp
 
-MOST_OBSTACLES = 10
+MOST_OBSTACLES = 5
 
 
 def follower_obstacles(problem: Problem) -> list[str]:
@@ -26,7 +26,8 @@ def follower_obstacles(problem: Problem) -> list[str]:
             cause = "that some site can cover" if any(map(len, unreachable)) else "that the leader may allow"
             found = _without_route(problem, lower, upper, f" over the roads {cause}")
     found += filter(None, (_without_optimum(problem, n) for n, f in enumerate(problem.followers) if not f.trip))
-    return found[:MOST_OBSTACLES]
+    more = len(found) - MOST_OBSTACLES
+    return found[:MOST_OBSTACLES] + [f"and {more} more followers like these"] * (more > 0)
 
 
 def _without_route(problem: Problem, lower: Floats, upper: Floats, where: str) -> list[str]:

@@ -25,3 +25,5 @@ class Script:
     assumptions: list[str]
     # By name, what stands in the way of a method, and the method. Only those that this model could use are here.
     engines: dict[str, tuple[Callable[..., str | None], Callable[..., None]]] = field(default_factory=dict)
+    # For `hazdsl explain`: each statement's kind and number of entries, as stated and as one level.
+    count_entries: Callable[[Data], list[list[tuple[str, int]]]] | None = None

@@ -38,6 +38,10 @@ def _summary_lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "status", result["status"].replace("_", " ") + (f" ({', '.join(traits)})" if traits else "")
     if result["objective"] is not None:
         yield "objective", format_figure(result["objective"])
+    for stance, objective in result.get("stances", {}).items():
+        yield f"  if {stance}", format_figure(objective)
+    if broken := result.get("broken"):
+        yield "broken", _some_of(broken)
     if result["bound"] is not None:
         bound = f"bound {format_figure(result['bound'])}"
         yield ("gap", f"{result['gap']:.2%} ({bound})") if result["gap"] is not None else ("gap", f"unknown ({bound})")
@@ -57,4 +61,4 @@ def _summary_lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if len(result["routes"]) > MOST_ROUTES_SHOWN:
         yield "", f"and {len(result['routes']) - MOST_ROUTES_SHOWN} more routes; --json lists all"
     for note in result["notes"]:
-        yield "why" if result["status"] in ("infeasible", "unbounded", "no_solution") else "note", note
+        yield "note" if result["objective"] is not None or broken else "why", note

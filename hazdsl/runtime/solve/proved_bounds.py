@@ -27,11 +27,11 @@ def implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
             least[endless] = 0.0
             others_end = np.bincount(rows, endless, milp.row_count)[rows] == endless
             usable = others_end & np.isfinite(limits[rows])
-            room = (limits[rows] - sum_by_group(rows, least, milp.row_count)[rows] + least) / weights
-            noise = 1e-9 * (sum_by_group(rows, np.abs(least), milp.row_count) + np.abs(limits))[rows] / np.abs(weights)
-            np.minimum.at(upper, columns[usable & (weights > 0)], (room + noise)[usable & (weights > 0)])
-            with np.errstate(invalid="ignore"):
-                np.maximum.at(lower, columns[usable & (weights < 0)], (room - noise)[usable & (weights < 0)])
+            sides = np.where(np.isfinite(limits), limits, 0.0)
+            rounding = 1e-9 * (sum_by_group(rows, np.abs(least), milp.row_count) + np.abs(sides))
+            room = ((sides + rounding - sum_by_group(rows, least, milp.row_count))[rows] + least) / weights
+            np.minimum.at(upper, columns[usable & (weights > 0)], room[usable & (weights > 0)])
+            np.maximum.at(lower, columns[usable & (weights < 0)], room[usable & (weights < 0)])
         lower, upper = np.where(milp.integer, np.ceil(lower), lower), np.where(milp.integer, np.floor(upper), upper)
         if (lower > upper).any() or np.array_equal(before, np.append(lower, upper)):
             break

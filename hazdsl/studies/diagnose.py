@@ -1,0 +1,119 @@
+"""Why a model is infeasible: which of the leader's constraints conflict, and how far each would have to give."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import add, fresh_name, negate
+from hazdsl.model import Model, PathLike
+from hazdsl.result import Result
+from hazdsl.runtime.diagnostics import HazError
+
+DIAGNOSIS_SECONDS = 30.0
+
+
+def diagnose(
+    model: Model,
+    data: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    tables: Mapping[str, object] | None = None,
+    *,
+    time_limit: float = DIAGNOSIS_SECONDS,
+) -> list[str]:
+    """Sentences about an infeasible model. Each rests on a solve, and what time cuts short is left unsaid."""
+    return list(_Diagnosis(replace(model, method="auto"), (data, settings, tables), time_limit).sentences())
+
+
+class _Diagnosis:
+    def __init__(self, model: Model, inputs: tuple[Any, Any, Any], seconds: float) -> None:
+        self.model, self.inputs, self.deadline = model, inputs, time.monotonic() + seconds
+        self.checked = model.compiled.checked
+        self.rules = [s for s in self.checked.leader.body if isinstance(s, st.Constraint | st.Fix)]
+
+    def sentences(self) -> Iterator[str]:
+        if not self.rules or not self._solve(self.rules).verified:
+            return
+        dropped: list[st.Statement] = []
+        for rule in self.rules:
+            if self._solve([*dropped, rule]).status == "infeasible":
+                dropped.append(rule)
+        conflict = [rule for rule in self.rules if not any(rule is other for other in dropped)]
+        names = [_label(rule) for rule in conflict]
+        if len(names) > 1:
+            yield f"these constraints conflict: {', '.join(names[:-1])} and {names[-1]}"
+        elif names:
+            yield f"{names[0]} cannot be met" + " if the followers are to answer optimally" * bool(
+                self.checked.followers
+            )
+        yield from filter(None, map(self._remedy, conflict))
+        if self.checked.leader.stance == "pessimistic" and self._solve([], stance="optimistic").verified:
+            yield "with ties broken in the leader's favour there is a plan: see --stance optimistic"
+
+    def _remedy(self, rule: st.Statement) -> str | None:
+        relaxed = self._least_relaxation(rule) if isinstance(rule, st.Constraint) and _has_a_limit(rule) else None
+        if relaxed:
+            return relaxed
+        return f"without {_label(rule)} there is a plan" if self._solve([rule]).verified else None
+
+    def _least_relaxation(self, row: st.Constraint) -> str | None:
+        slack = st.Var(fresh_name("slack", self.checked.names()), (), lower=ex.ZERO, span=row.span)
+        if not row.left.varies:
+            row = replace(row, left=row.right, op=ex.MIRRORED[row.op], right=row.left)
+        sides = {"<=": slack.ref, ">=": negate(slack.ref)}
+        loose = [
+            replace(row, name=row.name + "_" * place, op=op, right=add(row.right, sides[op]))
+            for place, op in enumerate(sides if row.op == "==" else [row.op])
+        ]
+        stated = not row.scope and not row.right.varies and row.op != "=="
+        limit = [st.Output("limit", (), row.right, span=row.span)] if stated else []
+        original = next(rule for rule in self.rules if getattr(rule, "name", "") == row.name)
+        result = self._solve([original], [slack, *loose], slack.ref, limit)
+        if result.objective is None:
+            return None
+        amount, certain = result.objective, result.status == "optimal"
+        if not stated:
+            return f"{_label(row)} {'must give way' if certain else 'can be met if it gives way'} by {amount:.6g}"
+        present = result.outputs["limit"]
+        needed = present + (amount if row.op == "<=" else -amount)
+        return f"{_label(row)} {'needs' if certain else 'can be met with'} {needed:.6g}, not {present:.6g}"
+
+    def _solve(
+        self,
+        without: Iterable[st.Statement],
+        added: Iterable[st.Statement] = (),
+        objective: ex.Expr = ex.ZERO,
+        outputs: Iterable[st.Output] = (),
+        stance: str | None = None,
+    ) -> Result:
+        leader, gone = self.checked.leader, {id(statement) for statement in without}
+        kept = [s for s in leader.body if id(s) not in gone and not isinstance(s, st.Objective)]
+        kept = [replace(s, prefer=None) if isinstance(s, st.Var) else s for s in kept]
+        leader = leader.holding([*kept, *added, st.Objective("minimize", objective, span=leader.objective.span)])
+        edited = replace(self.checked, leader=replace(leader, stance=stance or leader.stance), outputs=tuple(outputs))
+        unknown = Result({"status": "no_solution", "verified": False, "objective": None})
+        seconds = (self.deadline - time.monotonic()) / 2
+        try:
+            return (
+                replace(self.model, edited=edited).solve(*self.inputs, time_limit=seconds, gap=1e-7)
+                if seconds > 0.05
+                else unknown
+            )
+        except HazError:  # without that constraint the model may be one that cannot be solved exactly
+            return unknown
+
+
+def _has_a_limit(row: st.Constraint) -> bool:
+    """Whether one side is a number that could be moved. A probability cannot take up slack in this way."""
+    is_chance = any(getattr(side, "function", getattr(side, "op", "")) == "P" for side in (row.left, row.right))
+    return not is_chance and not (row.scope and row.left.varies and row.right.varies)
+
+
+def _label(rule: st.Statement) -> str:
+    is_named = isinstance(rule, st.Constraint) and not rule.name.startswith(f"line_{rule.span.line}")
+    text = rule.span.excerpt[rule.span.column - 1 :][: rule.span.width]
+    return f"`{rule.name}`" if is_named and isinstance(rule, st.Constraint) else f"`{text}` (line {rule.span.line})"

@@ -1,0 +1,66 @@
+"""Pricing a given plan in both stances."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hazdsl.model import STANCES, Model, PathLike
+from hazdsl.result import Result
+from hazdsl.runtime.diagnostics import mistake
+
+
+def evaluate(
+    model: Model,
+    plan: Result | PathLike,
+    data: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    tables: Mapping[str, object] | None = None,
+) -> Result:
+    """The plan in the model's stance, as "feasible" or "infeasible", with `stances` and `broken` in its data.
+
+    `plan` is a result, a saved one (.json), or a table with the columns `closed` and `site`.
+    """
+    if not isinstance(plan, Result) and Path(plan).suffix.lower() == ".json":
+        plan = Result.load(plan)
+    own = _price(model, plan, (data, settings, tables))
+    results = {own.stance: own.data}
+    for stance in STANCES if own.stance else ():
+        if stance not in results:
+            results[stance] = _price(model.using(stance=stance), plan, (data, settings, tables)).data
+            extra = [fault for fault in results[stance]["broken"] if fault not in own.data["broken"]]
+            own.notes.extend(f"if {stance}: {fault}" for fault in extra[:10])
+    own.data["stances"] = {stance: results[stance]["objective"] for stance in STANCES if stance in results}
+    return own
+
+
+def _price(model: Model, plan: Result | PathLike, inputs: tuple[Any, Any, Any]) -> Result:
+    import numpy as np
+
+    from hazdsl.runtime.model.verify import evaluate_plan
+    from hazdsl.runtime.run.result import describe_plan, empty_result
+    from hazdsl.studies.plans import decision_from_result, decision_from_table
+
+    script = model.linked
+    data = script.load_data(*inputs)
+    problem, sources = script.state_problem(data).finish(), data.inputs.sources
+    is_result = isinstance(plan, Result)
+    decision = (
+        decision_from_result(plan, problem)
+        if isinstance(plan, Result)
+        else decision_from_table(Path(plan), problem, sources)
+    )
+    missing = np.isnan(decision)
+    decision = np.where(missing & (problem.lower == problem.upper), problem.lower, decision)
+    for family in problem.families.values():
+        unknown = (np.isnan(decision) & ~problem.settled)[list(family.columns.values())].any()
+        if unknown and not family.follower and family.role != "coverage":
+            hint = "" if is_result else "a table gives only closures and sites; use a saved result"
+            raise mistake(f"the plan gives no value for `{family.name}`", family.span, hint)
+    priced = evaluate_plan(problem, decision, problem.settled & missing)
+    result = empty_result(script, data, "feasible" if priced.verified else "infeasible")
+    if np.isfinite(priced.objective):
+        result |= describe_plan(script, data, problem, priced)
+    result |= {"method": "evaluate", "sense": "minimize" if problem.sign > 0 else "maximize", "broken": priced.faults}
+    return Result(result, (*model.files, *sources.read, *(plan.inputs if isinstance(plan, Result) else ())))

@@ -1,0 +1,95 @@
+"""A plan that the user gives, as values for the leader's columns: a saved result, or a small table."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from hazdsl.result import Result
+from hazdsl.runtime.data.cells import key_text
+from hazdsl.runtime.data.layout import WantedHeaders, open_table
+from hazdsl.runtime.data.records import Record
+from hazdsl.runtime.data.sources import Sources
+from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean, mistake
+from hazdsl.runtime.model.problem import Floats, Problem, entry_label, key_parts
+from hazdsl.runtime.model.structure import closing_values
+
+
+def decision_from_result(result: Result, problem: Problem) -> Floats:
+    """Columns that the plan says nothing of are NaN."""
+    span = Span(str(result.inputs[0])) if result.inputs else Span()
+    if result.objective is None:
+        raise mistake(f"this result holds no plan: its status is `{result.status}`", span)
+    _check_same_roads(result, problem, span)
+    decision = np.full(len(problem.lower), np.nan)
+    for name, entries in result.data["variables"].items():
+        family = problem.families.get(name)
+        if family is None or family.follower:
+            continue
+        columns = {tuple(key_parts(key)): column for key, column in family.columns.items()}
+        decision[list(columns.values())] = 0.0
+        try:
+            for entry in entries if isinstance(entries, list) else [{"index": [], "value": entries}]:
+                index = tuple(map(str, entry["index"]))
+                if index not in columns:
+                    raise mistake(f"the plan has `{entry_label(name, index)}`, which this model and data do not", span)
+                decision[columns[index]] = float(entry["value"])
+        except (KeyError, TypeError, ValueError):
+            raise mistake(f"this result is damaged: the entries of `{name}` cannot be read", span) from None
+    return decision
+
+
+def _check_same_roads(result: Result, problem: Problem, span: Span) -> None:
+    """A result lists only non-zero values, so a road that it never saw would silently count as closed."""
+    for network in {follower.trip.graph.network for follower in problem.followers if follower.trip}:
+        try:
+            known = {arc["id"] for arc in result.data["networks"][network.name]["arcs"]}
+        except (KeyError, TypeError):
+            continue
+        if new := next((arc for arc in network.arcs if arc not in known), None):
+            hint = "give the plan as a table of closed roads and sites instead"
+            raise mistake(f"the plan was made for another network, which has no arc `{new}`", span, hint)
+
+
+def decision_from_table(path: Path, problem: Problem, sources: Sources) -> Floats:
+    """The column `closed` lists what is closed and `site` the chosen sites. All else is open, and not chosen."""
+    table = open_table(sources, path, WantedHeaders(optional=("closed", "site", "sites")))
+    if not table.columns:
+        raise mistake("a plan needs a column `closed` or `site`, or both", table.grid.span(table.header_row))
+    gates = closing_values(problem)
+    families = {problem.family_of_column(site) for rule in problem.coverages for site in np.unique(rule.pair_site)}
+    sites = {column: 1 for family in families for column in family.columns.values()}
+    decision = np.full(len(problem.lower), np.nan)
+    for family in {problem.family_of_column(column) for column in gates}:  # with those that no route could use
+        closes = next(value for column, value in gates.items() if problem.family_of_column(column) is family)
+        gates = dict.fromkeys(family.columns.values(), closes) | gates
+    decision[list(gates)] = 1 - np.array(list(gates.values()))
+    decision[list(sites)] = 0
+    found = []
+    for header, place in table.columns.items():
+        values, what = (gates, "can be closed") if header == "closed" else (sites, "can be a site")
+        columns = _columns_by_label(problem, values)
+        for row in range(table.header_row + 1, len(table.grid.rows)):
+            label = key_text(table.grid.cell(row, place))
+            if label in columns:
+                decision[columns[label]] = values[columns[label]]
+            elif label:
+                span, hint = table.grid.span(row, place), did_you_mean(label, columns)
+                found.append(Diagnostic(f"`{label}` is nothing that {what} in this model", span, hint))
+    if found:
+        raise HazError(*found)
+    return decision
+
+
+def _columns_by_label(problem: Problem, wanted: dict[int, int]) -> dict[str, int]:
+    """A road may be named from either end."""
+    keys = {
+        column: key
+        for family in problem.families.values()
+        if not family.follower
+        for key, column in family.columns.items()
+    }
+    roads = {column: key for column in wanted if isinstance(key := keys[column], Record) and hasattr(key, "tail")}
+    backward = {f"{road.head}-{road.tail}": c for c, road in reversed(roads.items()) if not hasattr(road, "link")}
+    return backward | {",".join(key_parts(keys[column])): column for column in wanted}

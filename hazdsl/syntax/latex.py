@@ -1,0 +1,224 @@
+"""Checked statements as LaTeX, with nothing beyond amsmath."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import is_negated, negate
+from hazdsl.ir.precedence import ATOM, NEGATION, PRODUCT, SUM, operand_levels, precedence
+from hazdsl.syntax.printer import show_number
+
+LINE_LENGTH = 90  # in letters, roughly
+_GREEK = frozenset(
+    [
+        "alpha",
+        "beta",
+        "gamma",
+        "delta",
+        "epsilon",
+        "zeta",
+        "eta",
+        "theta",
+        "kappa",
+        "lambda",
+        "mu",
+        "nu",
+        "xi",
+        "rho",
+        "sigma",
+        "tau",
+        "phi",
+        "chi",
+        "psi",
+        "omega",
+    ]
+)
+_OPERATORS = {
+    "<=": r"\le",
+    ">=": r"\ge",
+    "==": "=",
+    "!=": r"\ne",
+    "in": r"\in",
+    "and": r"\land",
+    "or": r"\lor",
+    "*": r"\cdot",
+}
+_BIG = {"sum": r"\sum", "min": r"\min", "max": r"\max", "all": r"\bigwedge", "any": r"\bigvee", "P": r"\Pr"}
+_ESCAPES = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
+
+
+def latex_text(text: str) -> str:
+    def escaped(letter: str) -> str:
+        if letter in "#$%&_{}":
+            return "\\" + letter
+        if letter.isascii() or "\u00c0" <= letter <= "\u00ff":
+            return _ESCAPES.get(letter, letter) if letter.isprintable() else " "
+        name = unicodedata.name(letter, "").lower().removeprefix("greek small letter ").replace("lamda", "lambda")
+        return f"$\\{name}$" if name in _GREEK else f"[U+{ord(letter):04X}]"
+
+    return "".join(map(escaped, text))
+
+
+def _name(name: str) -> str:
+    return (
+        f"\\{name}" if name in _GREEK else name if re.fullmatch("[A-Za-z]", name) else rf"\textit{{{latex_text(name)}}}"
+    )
+
+
+def latex(node: ex.Expr, level: int = 0) -> str:
+    binds = SUM if isinstance(node, ex.Reduce) and level > PRODUCT + 1 else precedence(node)
+    return rf"\left({_latex(node)}\right)" if binds < level else _latex(node)
+
+
+def _list(nodes: Iterable[ex.Expr]) -> str:
+    return ", ".join(map(latex, nodes))
+
+
+def _clauses(scope: ex.Scope) -> list[str]:
+    return [
+        rf"{_name(c.name)} \in {latex(c.domain)}" if isinstance(c, ex.Binder) else latex(c.condition) for c in scope
+    ]
+
+
+def _signed(parts: Sequence[ex.Expr]) -> list[str]:
+    rest = (f"- {latex(negate(p), SUM + 1)}" if is_negated(p) else f"+ {latex(p, SUM + 1)}" for p in parts[1:])
+    return [latex(parts[0], SUM), *rest]
+
+
+def _latex(node: ex.Expr) -> str:
+    match node:
+        case ex.Num(value):
+            return r"\pi" if value == math.pi else re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", show_number(value))
+        case ex.Text(value):
+            return rf"\text{{``{latex_text(value)}''}}"
+        case ex.Local(name):
+            return _name(name)
+        case ex.Domain(name, part):
+            return _name(f"{name}.{part}" if part else name)
+        case ex.Attr(base, name):
+            return f"{{{_name(name)}}}_{{{latex(base)}}}"
+        case ex.Call("member" | "key", (*_, value)):
+            return latex(value)
+        case ex.Call("abs" | "size", args):
+            return rf"\left|{_list(args)}\right|"
+        case ex.Call(name, args) | ex.Apply(name, args):
+            return rf"\text{{{latex_text(name)}}}\left({_list(args)}\right)"
+        case ex.Reference(name, args):
+            return f"{{{_name(name)}}}_{{{_list(args)}}}" if args else _name(name)
+        case ex.Method(base, name, args):
+            return rf"{latex(base)}.\text{{{latex_text(name)}}}({_list(args)})"
+        case ex.Add(parts):
+            return " ".join(_signed(parts))
+        case ex.Neg(operand):
+            return f"-{latex(operand, PRODUCT)}"
+        case ex.Not(operand):
+            return rf"\lnot {latex(operand, NEGATION)}"
+        case ex.Binary("/", left, right):
+            return rf"\frac{{{latex(left)}}}{{{latex(right)}}}"
+        case ex.Binary("^", left, right):
+            return f"{{{latex(left, ATOM)}}}^{{{latex(right)}}}"
+        case ex.Binary("..", left, right):
+            return rf"\{{{latex(left)}, \dots, {latex(right)}\}}"
+        case ex.Binary(op, left, right):
+            return f" {_OPERATORS.get(op, op)} ".join(map(latex, (left, right), operand_levels(op)))
+        case ex.Cases(arms):
+            rows = (f"{latex(a.value)} & " + (latex(a.condition) if a.condition else r"\text{otherwise}") for a in arms)
+            return r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
+        case ex.Reduce(op, body, scope) if not any(isinstance(clause, ex.Binder) for clause in scope):
+            return rf"\left[{', '.join(_clauses(scope))}\right]" + (
+                rf" \cdot {latex(body, PRODUCT)}" if body != ex.ONE else ""
+            )
+        case ex.Reduce(op, body, scope) if op in _BIG:
+            return _BIG[op] + r"_{\substack{" + r" \\ ".join(_clauses(scope)) + "}} " + latex(body, PRODUCT)
+        case ex.Reduce(_, body, scope):
+            return rf"\left\{{{latex(body)} : {', '.join(_clauses(scope))}\right\}}"
+        case ex.SetOf(items):
+            return rf"\{{{_list(items)}\}}"
+        case ex.ListOf(items):
+            return f"({_list(items)})"
+    raise TypeError(node)
+
+
+def _pieces(value: ex.Expr, before: str = "") -> list[str]:
+    """The places where a long formula may break."""
+    first, *rest = _signed(value.parts) if isinstance(value, ex.Add) else [latex(value)]
+    return [f"{before} {first}", *rest]
+
+
+def _formula(statement: st.Statement) -> list[str]:
+    head = latex(ex.Reference(statement.name, statement.indices)) if isinstance(statement, st.Declaration) else ""
+    match statement:
+        case st.SetDecl() | st.Param() | st.Let():
+            return [head, *_pieces(statement.value, "=")]
+        case st.Function(name, _, parameters, value):
+            return [latex(ex.Apply(name, tuple(map(ex.Local, parameters)))), *_pieces(value, "=")]
+        case st.Random():
+            return [head, *_pieces(statement.distribution, r"\sim")]
+        case st.Var(kind="binary"):
+            return [head, r"\in \{0, 1\}"]
+        case st.Var(kind=kind, lower=lower, upper=upper):
+            ends = latex(lower) if lower else r"-\infty", latex(upper) if upper else r"\infty"
+            interval = rf"\in {'[' if lower else '('}{', '.join(ends)}{']' if upper else ')'}"
+            return [head, interval + r" \text{ integer}" * (kind == "integer")]
+        case st.Route(_, _, network, origin, destination):
+            ends = latex(origin), latex(destination)
+            return [head, rf"\text{{ is a path in }} {_name(network)}", r"\text{ from } " + r" \text{ to } ".join(ends)]
+        case st.Constraint(_, _, left, op, right):
+            return [*_pieces(left), *_pieces(right, _OPERATORS[op])]
+        case st.Coverage(_, _, site, sites, conditions, factor, otherwise):
+            served = rf"{latex(site)} \text{{ with }} {_clauses(sites)[0]} \text{{ serves }} {head}"
+            tests = [rf"\text{{ {'and' if place else 'if'} }} {latex(test)}" for place, test in enumerate(conditions)]
+            return [served, *tests, rf"\text{{ with factor }} {latex(factor)} \text{{ or else }} {latex(otherwise)}"]
+        case st.Objective(sense, value):
+            return _pieces(value, rf"\{sense[:3]} \quad")
+        case st.Fix(_, target, value):
+            return [latex(target), *_pieces(value, "=")]
+        case st.Complementary(_, _, first, second):
+            return [rf"0 \le {latex(first)}", *_pieces(second, r"\perp"), r"\ge 0"]
+        case st.Product(_, _, result, switch, amount):
+            return [latex(result), *_pieces(ex.Binary("*", switch, amount), "=")]
+    return []
+
+
+def latex_statements(statements: Iterable[st.Statement]) -> str:
+    """The objective first. Tables and requirements are data, and are left out."""
+    rows: list[str] = []
+    for statement in sorted(statements, key=lambda statement: not isinstance(statement, st.Objective)):
+        pieces, scope = _formula(statement), getattr(statement, "scope", ())
+        lines: list[str] = []
+        for piece in pieces + [rf"\qquad \forall\, {', '.join(_clauses(scope))}"] * bool(pieces and scope):
+            if lines and len(re.sub(r"\\[a-z]+|[{}_ ]", "", lines[-1] + piece)) <= LINE_LENGTH:
+                lines[-1] += f" {piece}"
+            else:
+                lines.append(r"\qquad {} " * bool(lines) + piece)
+        rows += lines
+    return "\\begin{align*}\n" + " \\\\\n".join(f"& {row}" for row in rows) + "\n\\end{align*}" if rows else ""
+
+
+def latex_table(rows: Sequence[Sequence[str]]) -> str:
+    if not rows:
+        return ""
+    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in rows)
+    return "\n".join([rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}", head, r"\hline", *body, r"\end{tabular}"])
+
+
+def latex_document(parts: Iterable[str]) -> str:
+    preamble = [
+        r"\documentclass{article}",
+        r"\usepackage{amsmath}",
+        r"\usepackage[margin=2cm]{geometry}",
+        r"\allowdisplaybreaks",
+    ]
+    return "\n".join([*preamble, r"\begin{document}", "\n\n".join(parts), r"\end{document}"])
