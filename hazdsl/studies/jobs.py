@@ -1,0 +1,124 @@
+"""One solve, packed with all that it needs, so that it can run anywhere and be recognised again."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cache, cached_property, lru_cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from hazdsl.checking.checker import likely_slips
+from hazdsl.ir.statements import Table
+from hazdsl.model import Model, PathLike
+from hazdsl.runtime.diagnostics import mistake
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """As for `Model.solve`. The time limit is for each solve."""
+
+    solver: str = "highs"
+    time_limit: float | None = None
+    gap: float = 1e-4
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        limits = (limit for limit in (self.time_limit, self.threads) if limit is not None)
+        if not (all(limit > 0 for limit in limits) and 0 <= self.gap < math.inf):
+            raise mistake("the time limit and the number of threads must be positive, and the gap must not be negative")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The data files as they were at one moment. An edit made later cannot reach the runs or their fingerprints."""
+
+    folders: dict[str, dict[str, bytes]] = field(repr=False)
+    tables: dict[str, tuple[str, str]]  # the folder and file of each table and network
+    warnings: list[str]
+
+    @classmethod
+    def take(cls, model: Model, data: PathLike | None, settings: Mapping[str, Any]) -> Snapshot:
+        """Loading the data shows which files it takes, side files too. Raises HazError."""
+        from hazdsl.runtime.data.schema import Schema
+        from hazdsl.runtime.data.sources import Sources
+
+        loaded = model.linked.load_data(data, settings, None).inputs.sources
+        sources, tables = Sources(loaded.folder), {}
+        folders: dict[str, dict[str, bytes]] = {}
+        for path in loaded.read:
+            folders.setdefault(str(path.parent), {})[path.name] = sources.read_bytes(path)
+        for table in model.compiled.checked.data:
+            if isinstance(table, Table):
+                schema = Schema(table.name, table.file, (), table.sheet, table.beside, table.span)
+                tables[table.name] = os.path.split(os.path.abspath(str(sources.locate(schema))))
+        return cls(
+            folders, tables, [str(warning) for warning in (*likely_slips(model.compiled.checked), *sources.warnings)]
+        )
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(folder, name) for folder, files in self.folders.items() for name in files]
+
+    @cached_property
+    def digests(self) -> dict[str, dict[str, str]]:
+        return {
+            folder: {name: sha256(content).hexdigest() for name, content in files.items()}
+            for folder, files in self.folders.items()
+        }
+
+
+@dataclass(frozen=True)
+class Job:
+    script: str = field(repr=False)
+    data: Snapshot
+    settings: dict[str, Any]
+    options: SolverOptions
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The script holds the model, its stance and method, and the code that solves it."""
+        data = (self.data.digests, self.data.tables, self.data.warnings)
+        parts = (self.script, data, self.settings, asdict(self.options), _solver_versions())
+        return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+    def message(self, threads: int | None) -> Json:
+        """Plain data for a solver process. `threads` counts unless the user chose a number."""
+        options = asdict(self.options) | {"threads": self.options.threads or threads}
+        data = {"folders": self.data.folders, "tables": self.data.tables, "warnings": self.data.warnings}
+        return {"script": self.script, "settings": self.settings, "options": options, **data}
+
+
+@cache
+def _solver_versions() -> list[str]:
+    from importlib.metadata import version
+
+    return [version("highspy"), version("pyomo")]
+
+
+def checked_settings(model: Model, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Numbers as numbers, so that `7`, `7.0` and `"7"` are one run. Raises HazError."""
+    from hazdsl.runtime.values.inputs import check_setting_names, setting_value
+
+    is_text = scalar_parameters(model)
+    check_setting_names(settings, list(is_text))
+    values = {name: setting_value(name, value, is_text[name]) for name, value in settings.items()}
+    return {name: int(v) if not is_text[name] and v % 1 == 0 and abs(v) < 1e15 else v for name, v in values.items()}
+
+
+@lru_cache(maxsize=32)
+def scalar_parameters(model: Model) -> dict[str, bool]:
+    """For each, whether it holds text."""
+    from hazdsl.checking.symbols import SymbolTable
+    from hazdsl.checking.types import TEXT
+    from hazdsl.ir.statements import Param
+
+    symbols = SymbolTable(model.program.statements)
+    scalars = [s for s in model.compiled.checked.data if isinstance(s, Param) and not s.scope]
+    return {s.name: getattr(symbols.lookup(s.name, s.span), "type", None) == TEXT for s in scalars}

@@ -1,0 +1,104 @@
+"""Solver processes on this machine. A solve that crashes or runs out of memory takes only its own process along."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from pathlib import Path
+
+from hazdsl.studies.jobs import Job, Json
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class SolverProcess:
+    """Unlike `multiprocessing`, it neither forks a threaded solver nor runs the user's main program again."""
+
+    def __init__(self) -> None:
+        command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+        # In a session of its own Ctrl-C does not reach it, so a run that was cut short never passes for finished.
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+
+    def solve(self, message: Json) -> Json:
+        assert self.process.stdin and self.process.stdout
+        try:
+            pickle.dump(message, self.process.stdin)
+            self.process.stdin.flush()
+            return pickle.load(self.process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.stop()
+            cause = "; it may have run out of memory" if self.process.returncode == -9 else ""
+            return {"error": f"error: the solver's process ended with status {self.process.returncode}{cause}"}
+
+    @property
+    def alive(self) -> bool:
+        return self.process.poll() is None
+
+    def stop(self) -> None:
+        assert self.process.stdin and self.process.stdout
+        with suppress(OSError):
+            self.process.stdin.close()
+        try:
+            self.process.wait(2)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+        self.process.stdout.close()
+
+
+class LocalPool:
+    """Processes start when they are first needed, and are used again, because importing the solvers is slow."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._idle: list[SolverProcess] = []
+        self._busy: set[SolverProcess] = set()
+        self._lock = threading.Lock()
+
+    def take(self) -> SolverProcess:
+        with self._lock:
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().stop()
+            process = self._idle.pop() if self._idle else SolverProcess()
+            self._busy.add(process)
+        return process
+
+    def give_back(self, process: SolverProcess) -> None:
+        with self._lock:
+            self._busy.discard(process)
+            self._idle.append(process)
+
+    def solve(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Json]]:
+        """Each job's position and result, as it ends."""
+        threads = 1 if min(self.size, len(jobs)) > 1 else None
+        given_up = threading.Event()
+
+        def solve_one(job: Job) -> Json:
+            process = self.take()
+            try:
+                return {} if given_up.is_set() else process.solve(job.message(threads))
+            finally:
+                self.give_back(process)
+
+        with ThreadPoolExecutor(self.size) as executor:
+            try:
+                positions = {executor.submit(solve_one, job): position for position, job in enumerate(jobs)}
+                for future in as_completed(positions):
+                    yield positions[future], future.result()
+            finally:
+                given_up.set()
+                executor.shutdown(wait=False, cancel_futures=True)
+                for process in list(self._busy):
+                    process.stop()
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().stop()

@@ -1,0 +1,141 @@
+"""A sweep or a front as a table: for the terminal, as CSV and as a workbook."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hazdsl.runtime.diagnostics import mistake, printable
+from hazdsl.runtime.output import check_output, write_output
+from hazdsl.runtime.run.summary import format_figure
+
+Json = dict[str, Any]
+AnyPath = str | os.PathLike[str]
+
+SUFFIXES = (".csv", ".xlsx", ".json")
+WIDEST_CELL = 48  # in the terminal
+LONGEST_WORKBOOK_CELL = 32_767
+SIDES = {"data": "data", "model": "model", "method": "requested_method", "stance": "stance"}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells are numbers, text or None."""
+
+    header: list[str]
+    rows: list[list[Any]]
+
+    @classmethod
+    def of(cls, results: Sequence[Json]) -> Sheet:
+        """One row for each result. The data, model, method and stance have a column if they differ between rows."""
+        columns: list[tuple[str, list[Any]]] = []
+
+        def add(name: str, cell: Callable[[Json], Any]) -> None:
+            columns.append((name, [_cell(cell(result)) for result in results]))
+
+        def add_each(part: str, title: str = "{}", keep: Callable[[str, Any], bool] = lambda *_: True) -> None:
+            entries = (entry for result in results for entry in result.get(part, {}).items())
+            for name in dict.fromkeys(name for name, value in entries if keep(name, value)):
+                columns.append((title.format(name), [_cell(result.get(part, {}).get(name)) for result in results]))
+
+        aims = results[0].get("point", {}) if results else {}
+        for name, key in SIDES.items():
+            if len({result.get(key) for result in results}) > 1:
+                columns.append((name, [result.get(key) for result in results]))
+        add_each("params")
+        add_each("point")
+        add("status", lambda result: result["status"])
+        if not aims:
+            add("objective", lambda result: result["objective"])
+        add("gap", lambda result: result["gap"])
+        add("seconds", lambda result: result["seconds"].get("total"))
+        add_each("outputs", keep=lambda name, _: name not in aims)
+        add_each("sites", "{} sites")
+        shown = {name for name, _ in columns}
+        add_each("variables", keep=lambda name, value: name not in shown and not isinstance(value, list))
+        if any(result["objective"] is None for result in results):
+            add("why", lambda result: "; ".join(result["notes"]) if result["objective"] is None else None)
+        return cls([name for name, _ in columns], [list(row) for row in zip(*(c for _, c in columns), strict=True)])
+
+    def as_text(self) -> str:
+        """Numbers are rounded and long text is cut short."""
+        columns = []
+        for place, name in enumerate(self.header):
+            cells = [row[place] for row in self.rows]
+            texts = [printable(text) for text in (name, *(_shown(name, cell) for cell in cells))]
+            if name not in SIDES:
+                texts = [text if len(text) <= WIDEST_CELL else text[: WIDEST_CELL - 3] + "..." for text in texts]
+            align = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
+            columns.append([align(text, max(map(len, texts))) for text in texts])
+        return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+    def as_csv(self) -> bytes:
+        text = io.StringIO()
+        csv.writer(text).writerows([_defused(cell) for cell in row] for row in (self.header, *self.rows))
+        return text.getvalue().encode(errors="backslashreplace")
+
+    def as_workbook(self) -> bytes:
+        from openpyxl import Workbook
+        from openpyxl.styles import Font
+
+        book, content = Workbook(), io.BytesIO()
+        page = book.active
+        page.title, page.freeze_panes = "results", "A2"
+        for line, row in enumerate((self.header, *self.rows), 1):
+            for place, value in enumerate(row, 1):
+                if isinstance(value, str):
+                    cell = page.cell(line, place, printable(value)[:LONGEST_WORKBOOK_CELL])
+                    # openpyxl takes a leading = for a formula; the prefix keeps it text when the cell is edited too.
+                    cell.data_type, cell.quotePrefix = "s", _defused(value) != value
+                else:
+                    page.cell(line, place, value)
+        for cells in page.columns:
+            cells[0].font = Font(bold=True)
+            longest = max(len(_shown("", cell.value)) for cell in cells)
+            page.column_dimensions[cells[0].column_letter].width = min(longest, WIDEST_CELL) + 3
+        book.save(content)
+        return content.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """Chosen sites and indexed outputs become one text."""
+    if not isinstance(value, list):
+        return value
+    return ", ".join(e if isinstance(e, str) else f"{','.join(e['index'])}: {e['value']}" for e in value)
+
+
+def _shown(column: str, cell: Any) -> str:
+    if isinstance(cell, float) and column in ("gap", "seconds"):
+        return f"{cell:.2%}" if column == "gap" else f"{cell:.2f}"
+    return "-" if cell is None or cell == "" else format_figure(cell)
+
+
+def _defused(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def check_table_path(path: AnyPath, inputs: Iterable[AnyPath] = ()) -> None:
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise mistake(
+            f"cannot tell what kind of file {path} should be", hint=f"end its name with {', '.join(SUFFIXES)}"
+        )
+    check_output(path, inputs)
+
+
+def write_table(path: AnyPath, results: Sequence[Json], inputs: Iterable[AnyPath] = ()) -> None:
+    """By the file's suffix. JSON holds the whole results, and the others the table."""
+    check_table_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
+        write_output(path, json.dumps(results, allow_nan=False) + "\n", inputs)
+    else:
+        sheet = Sheet.of(results)
+        write_output(path, sheet.as_csv() if suffix == ".csv" else sheet.as_workbook(), inputs)

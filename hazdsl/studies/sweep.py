@@ -1,0 +1,192 @@
+"""Many solves side by side: every combination of models, methods, stances, data folders and parameter values."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from hazdsl.model import Model, PathLike
+from hazdsl.result import FORMAT_VERSION
+from hazdsl.runtime.diagnostics import HazError, mistake
+from hazdsl.studies.jobs import Job, Json, Snapshot, SolverOptions, checked_settings, scalar_parameters
+from hazdsl.studies.runner import Runner, runner_or_default
+
+MOST_RUNS = 100_000
+
+Vary = Mapping[Any, Iterable[Any]]  # a name with its values, or a tuple of names with tuples of values
+
+
+def parse_vary(options: Iterable[str]) -> dict[tuple[str, ...], list[tuple[str, ...]]]:
+    """`H=3,5,7`, `H=1..7`, or `T_best,T_worst=20:40,25:50` for parameters that vary together."""
+    varied: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
+    for option in options:
+        left, _, right = option.partition("=")
+        names, items = (tuple(part.strip() for part in side.rstrip(", ").split(",")) for side in (left, right))
+        if not all(names) or not all(items):
+            hint = "write `--vary H=3,5,7`, or `--vary T_best,T_worst=20:40,25:50` to vary two together"
+            raise mistake(f"`--vary {option}` lacks a name or a value", hint=hint)
+        if names in varied:
+            raise mistake(f"`{left}` is varied twice", hint="list all its values in one --vary")
+        if len(names) > 1:
+            varied[names] = [tuple(part.strip() for part in item.split(":")) for item in items]
+        else:
+            varied[names] = [(value,) for item in items for value in _spelt_out(item)]
+    return varied
+
+
+def _spelt_out(item: str) -> list[str]:
+    if not (ends := re.fullmatch(r"(-?\d{1,15})\s*\.\.\s*(-?\d{1,15})", item)):
+        return [item]
+    numbers = range(int(ends[1]), int(ends[2]) + 1)
+    if not 0 < len(numbers) <= MOST_RUNS:
+        raise mistake(f"the range `{item}` must hold between 1 and {MOST_RUNS:,} numbers")
+    return list(map(str, numbers))
+
+
+@dataclass
+class Sweep:
+    """The runs of a sweep, checked and packed but not yet solved. `inputs` are the files that they came from."""
+
+    labels: list[Json] = field(default_factory=list)
+    jobs: list[Job | str] = field(default_factory=list)  # a run that cannot start has its error instead
+    inputs: set[Path] = field(default_factory=set)
+
+    def run(self, runner: Runner | None = None) -> list[Json]:
+        jobs = [job for job in self.jobs if isinstance(job, Job)]
+        with runner_or_default(runner) as runner, runner.bar(len(jobs), "run") as bar:
+
+            def count(reused: bool) -> None:
+                if reused:  # it took no time, so it must not count towards the speed
+                    bar.total -= 1
+                bar.update(not reused)
+
+            results = iter(runner.run(jobs, count))
+        ended = (next(results) if isinstance(job, Job) else {"error": job} for job in self.jobs)
+        return [_row(label, result) for label, result in zip(self.labels, ended, strict=True)]
+
+
+def sweep(
+    models: Model | Sequence[Model],
+    vary: Vary | None = None,
+    *,
+    methods: Sequence[str] = (),
+    stances: Sequence[str] = (),
+    data: PathLike | Sequence[PathLike] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    runner: Runner | None = None,
+    **options: Any,
+) -> list[Json]:
+    """One result object for each run. `options` are `solver`, `time_limit`, `gap` and `threads`."""
+    return plan_sweep(models, vary, methods, stances, data, settings, SolverOptions(**options)).run(runner)
+
+
+def plan_sweep(
+    models: Model | Sequence[Model],
+    vary: Vary | None,
+    methods: Sequence[str],
+    stances: Sequence[str],
+    data: PathLike | Sequence[PathLike] | None,
+    settings: Mapping[str, Any] | None,
+    options: SolverOptions,
+) -> Sweep:
+    """A slip in the request raises HazError. What is wrong with only some runs becomes their rows."""
+    from hazdsl.runtime.data.sources import Sources
+
+    models = [models] if isinstance(models, Model) else list(models)
+    folders: list[Any] = [data] if data is None or isinstance(data, str | os.PathLike) else list(data) or [None]
+    if not models:
+        raise mistake("a sweep needs a model")
+    for folder in folders:
+        Sources(folder)
+    for method, stance in product(methods or ["auto"], stances or [None]):  # type: ignore[list-item]
+        Model(models[0].source, (), stance, method)
+    sides = list(product(range(len(models)), methods or [None], stances or [None]))  # type: ignore[list-item]
+    fixed = {name: _value(models, name, value) for name, value in (settings or {}).items()}
+    combinations = _combinations(models, vary or {}, fixed, len(sides) * len(folders))
+    names = [model.name for model in models]
+    planned = Sweep(inputs={path for model in models for path in model.files})
+    snapshots: dict[tuple[int, Any], Snapshot] = {}
+
+    @cache
+    def script_of(number: int, method: str | None, stance: str | None) -> str:
+        return models[number].using(method=method, stance=stance).script()
+
+    for folder, params, (number, method, stance) in product(folders, combinations, sides):
+        model = models[number]
+        planned.labels.append(
+            {
+                "model": model.name if names.count(model.name) == 1 else f"{model.source.name} ({number + 1})",
+                "requested_method": method or model.method,
+                "stance": (stance or model.compiled.checked.leader.stance)
+                if model.compiled.checked.followers
+                else None,
+                "data": None if folder is None else os.fspath(folder),
+                "params": dict(params),
+            }
+        )
+        try:
+            if (number, folder) not in snapshots:
+                snapshots[number, folder] = Snapshot.take(model, folder, fixed | params)
+            planned.jobs.append(
+                Job(script_of(number, method, stance), snapshots[number, folder], fixed | params, options)
+            )
+        except HazError as error:
+            planned.jobs.append(str(error))
+            planned.inputs |= {Path(found.span.file) for found in error.diagnostics if found.span.file}
+            planned.inputs |= set(Path(folder).glob("*")) if folder is not None else set()
+    planned.inputs |= {path for snapshot in snapshots.values() for path in snapshot.paths}
+    return planned
+
+
+def _value(models: Sequence[Model], name: str, value: Any) -> Any:
+    owner = next((model for model in models if name in scalar_parameters(model)), models[0])
+    return checked_settings(owner, {name: value})[name]
+
+
+def _combinations(models: Sequence[Model], vary: Vary, fixed: Mapping[str, Any], runs_of_each: int) -> list[Json]:
+    axes, taken = [], set(fixed)
+    for key, values in vary.items():
+        names = (key,) if isinstance(key, str) else tuple(key)
+        for name in names:
+            if name in taken:
+                raise mistake(f"`{name}` is {'both set and varied' if name in fixed else 'varied twice'}")
+            taken.add(name)
+        steps = [tuple(value) if isinstance(value, tuple | list) else (value,) for value in values]
+        if not steps:
+            raise mistake(f"`{','.join(names)}` has no values to vary over")
+        for step in steps:
+            if len(step) != len(names):
+                message = f"`{':'.join(map(str, step))}` must have one value for each of {', '.join(names)}"
+                raise mistake(message, hint="write `--vary T_best,T_worst=20:40,25:50`")
+        axes.append((names, steps))
+    if (count := runs_of_each * math.prod(len(steps) for _, steps in axes)) > MOST_RUNS:
+        raise mistake(f"this sweep would make {count:,} runs, and the limit is {MOST_RUNS:,}")
+    checked = [
+        [{name: _value(models, name, value) for name, value in zip(names, step, strict=True)} for step in steps]
+        for names, steps in axes
+    ]
+    return [{name: value for step in steps for name, value in step.items()} for steps in product(*checked)]
+
+
+def _row(label: Json, result: Json) -> Json:
+    if "error" not in result:
+        return result | label
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": "error",
+        "error": result["error"],
+        "method": label["requested_method"],
+        **dict.fromkeys(("sense", "objective", "bound", "gap")),
+        **dict.fromkeys(("verified", "reused"), False),
+        **{name: {} for name in ("variables", "outputs", "parameters", "closed", "sites", "networks", "seconds")},
+        **{name: [] for name in ("routes", "checks", "warnings")},
+        "notes": [result["error"]],
+        **label,
+    }

@@ -1,0 +1,151 @@
+"""A model restated for two aims: minimize one of them with a limit on the other."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hazdsl.ir.algebra import claim_name
+from hazdsl.model import Model, PathLike
+from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, mistake
+from hazdsl.studies.jobs import Job, Json, Snapshot, SolverOptions, checked_settings
+from hazdsl.syntax.parser import parse
+from hazdsl.syntax.source import Source
+
+FLAG = "--between"
+
+
+@dataclass(frozen=True)
+class Point:
+    """A verified plan. `values` are the two aims with lower always better. `solves` are the runs that led to it."""
+
+    values: tuple[float, float]
+    plan: Json
+    solves: tuple[tuple[int, Json], ...]  # each with the aim that it minimized
+
+    @property
+    def proved(self) -> bool:
+        return len(self.solves) == 2 and all(result["status"] == "optimal" for _, result in self.solves)
+
+
+class TradeOff:
+    """Aim 0 is the first expression and aim 1 the second. One that is maximized is negated here."""
+
+    def __init__(
+        self,
+        model: Model,
+        between: Sequence[str],
+        maximize: Collection[str],
+        data: PathLike | None,
+        settings: Mapping[str, Any] | None,
+        options: SolverOptions,
+    ) -> None:
+        self.model, self.options = model, options
+        self.aims = [aim.strip() for aim in between]
+        maximized = [aim.strip() for aim in ([maximize] if isinstance(maximize, str) else maximize)]
+        if len(self.aims) != 2 or self.aims[0] == self.aims[1]:
+            raise mistake("a front lies between two different expressions", hint="as in `--between theta mu`")
+        if stray := [aim for aim in maximized if aim not in self.aims]:
+            hint = f"name `{self.aims[0]}` or `{self.aims[1]}`"
+            raise mistake(f"`--maximize {stray[0]}` is not one of the two expressions", hint=hint)
+        if model.method == "two-stage":
+            raise mistake("the method `two-stage` proves nothing, so it cannot find a front", hint="the default can")
+        self.signs = [-1 if aim in maximized else 1 for aim in self.aims]
+        taken = model.compiled.checked.names()
+        self._lets = [claim_name(name, taken) for name in ("first_aim", "second_aim")]
+        self._limit, self._row, self._other = (claim_name(n, taken) for n in ("aim_limit", "aim_held", "other_aim"))
+        self._scripts = {(aim, held): self._script(aim, held) for aim in (0, 1) for held in (False, True)}
+        self.settings = checked_settings(model, settings or {})
+        self.snapshot = Snapshot.take(model, data, self.settings)
+        self.inputs = [*model.files, *self.snapshot.paths]
+
+    @property
+    def may_be_continuous(self) -> bool:
+        variables = self.model.compiled.checked.variables.values()
+        return any(var.kind == "continuous" and var.role == "decision" for var in variables)
+
+    def _script(self, aim: int, held: bool) -> str:
+        checked = self.model.compiled.checked
+        own, other = (f"{'-' * (self.signs[k] < 0)}{self._lets[k]}" for k in (aim, 1 - aim))
+        pessimistic = bool(checked.followers) and checked.leader.stance == "pessimistic"
+        definitions = [f"let {name} = {text}" for name, text in zip(self._lets, self.aims, strict=True)]
+        lines = [
+            *definitions,
+            f"param {self._limit} = 0",
+            f"output {self._other} = {f'worst({other})' if pessimistic else other}",
+            f"leader {checked.leader.name} {{",
+            f"minimize {own}",
+            f"{self._row}: {other} <= {self._limit}" if held else "",
+            "}",
+        ]
+        for text in self.aims:
+            if not text or not text.isprintable() or ";" in text:
+                raise mistake(f"`{text}` is not one expression")
+        try:
+            for number, definition in enumerate(definitions):  # alone, so that an open bracket ends with its line
+                parse(Source.from_text("\n" * number + definition, FLAG))
+            return replace(
+                self.model, overlays=(*self.model.overlays, Source.from_text("\n".join(lines), FLAG))
+            ).script()
+        except HazError as error:
+            raise HazError(*map(self._as_typed, error.diagnostics)) from None
+
+    def _as_typed(self, found: Diagnostic) -> Diagnostic:
+        """Point into the expression that the user typed, and not into the statements around it."""
+        span = found.span
+        if span.file != FLAG:
+            return found
+        if span.line not in (1, 2):
+            return replace(found, span=Span(FLAG))
+        column = max(1, span.column - len(f"let {self._lets[span.line - 1]} = "))
+        return replace(found, span=Span(FLAG, span.line, column, span.width, self.aims[span.line - 1]))
+
+    def job(self, aim: int, limit: float | None) -> Job:
+        """Minimize this aim, with the other at most `limit`."""
+        settings = self.settings | ({} if limit is None else {self._limit: limit})
+        return Job(self._scripts[aim, limit is not None], self.snapshot, settings, self.options)
+
+    def point_of(self, aim: int, result: Json) -> Point | None:
+        """None if the run gave no plan. Raises HazError if it failed."""
+        if "error" in result:
+            raise _Failure(result["error"])
+        if result["status"] not in ("optimal", "feasible"):
+            return None
+        own, other = result["objective"], result["outputs"][self._other]
+        if not isinstance(other, float):
+            raise mistake(f"`{self.aims[1 - aim]}` is not a number at a plan")
+        return Point((other, own) if aim else (own, other), result, ((aim, result),))
+
+    def result_of(self, point: Point) -> Json:
+        """The point as a result of the user's model whose objective is the first expression."""
+        values = {aim: sign * v + 0.0 for aim, sign, v in zip(self.aims, self.signs, point.values, strict=True)}
+        plan, runs = point.plan, [result for _, result in point.solves]
+        bound = next((result["bound"] for aim, result in point.solves if aim == 0), None)
+        gaps = [result["gap"] for result in runs]
+        outputs = {name: value for name, value in plan["outputs"].items() if name != self._other}
+        return plan | {
+            "model": self.model.name,
+            "status": "optimal" if point.proved else "feasible",
+            "sense": "minimize" if self.signs[0] > 0 else "maximize",
+            "objective": values[self.aims[0]],
+            "bound": None if bound is None else self.signs[0] * min(bound, point.values[0]) + 0.0,
+            "gap": None if None in gaps else max(gaps),
+            "outputs": outputs | {aim: value for aim, value in values.items() if aim.isidentifier()},
+            "parameters": {name: value for name, value in plan["parameters"].items() if name != self._limit},
+            "seconds": {phase: round(sum(run["seconds"][phase] for run in runs), 4) for phase in plan["seconds"]},
+            "reused": all(run["reused"] for run in runs),
+            "point": values,
+            "senses": {a: "minimize" if s > 0 else "maximize" for a, s in zip(self.aims, self.signs, strict=True)},
+        }
+
+
+class _Failure(HazError):
+    """An error that a solver process has already rendered."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(Diagnostic(text))
+        self.text = text
+
+    def __str__(self) -> str:
+        return self.text
