@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -92,6 +93,20 @@ class Result:
         if not isinstance(entries, list):
             return entries
         return {e["index"][0] if len(e["index"]) == 1 else tuple(e["index"]): e["value"] for e in entries}
+
+    def export(self, path: str | os.PathLike[str], *, title: str | None = None, layer: str | None = None) -> list[Path]:
+        """Write a page (.html), a map (.png, .svg, .pdf, .geojson) or tables (.csv). Returns the files written."""
+        from hazdsl.report.files import write_files
+
+        written = write_files(self.data, path, self.inputs, title=title, layer=layer)
+        for caveat in written.caveats:
+            warnings.warn(caveat, stacklevel=2)
+        return written.paths
+
+    def _repr_html_(self) -> str:
+        from hazdsl.report.page import render_fragment
+
+        return render_fragment(self.data)
 
     def __repr__(self) -> str:
         return summarize(self.data)

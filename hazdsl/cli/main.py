@@ -8,12 +8,26 @@ import sys
 import time
 from collections.abc import Sequence
 
-from hazdsl.cli import check, compile, evaluate, explain, fmt, generate, init, models, pareto, solve, sweep, variant
+from hazdsl.cli import (
+    check,
+    compile,
+    evaluate,
+    explain,
+    fmt,
+    generate,
+    init,
+    models,
+    pareto,
+    report,
+    solve,
+    sweep,
+    variant,
+)
 from hazdsl.runtime.diagnostics import HazError
 from hazdsl.runtime.run.command import EXIT_BAD_INPUT, tolerate_any_terminal
 from hazdsl.version import __version__
 
-COMMANDS = (solve, check, evaluate, explain, sweep, pareto, compile, variant, models, init, generate, fmt)
+COMMANDS = (solve, check, evaluate, explain, sweep, pareto, report, compile, variant, models, init, generate, fmt)
 EXIT_INTERRUPTED = 130
 
 EPILOG = """\

@@ -9,13 +9,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from hazdsl.report.files import check_target, write_files
-from hazdsl.runtime.diagnostics import printable
+from hazdsl.runtime.diagnostics import Diagnostic, Span, printable
 
 Inputs = Iterable[str | os.PathLike[str]]
 
 
-def add_report_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--report", metavar="FILE.html", help="write a page with the map and tables; it works offline")
+def add_report_flags(parser: argparse.ArgumentParser, *aliases: str) -> None:
+    help_text = "write a page with the map and tables; it works offline"
+    parser.add_argument(*aliases, "--report", dest="report", metavar="FILE.html", help=help_text)
     parser.add_argument(
         "--export",
         metavar="FILE",
@@ -32,12 +33,22 @@ def check_report_paths(args: argparse.Namespace, inputs: Inputs = ()) -> None:
         check_target(path, inputs, kind)
 
 
-def write_reports(args: argparse.Namespace, data: dict[str, Any] | list[dict[str, Any]], inputs: Inputs = ()) -> None:
+def write_reports(
+    args: argparse.Namespace,
+    data: dict[str, Any] | list[dict[str, Any]],
+    inputs: Inputs = (),
+    *,
+    title: str | None = None,
+    layer: str | None = None,
+) -> None:
     """`data` is a result's JSON object, or the list of them from a sweep or a front."""
     inputs = list(inputs)
     for path, kind in _targets(args):
-        for written in write_files(data, path, inputs, kind):
-            print(f"wrote {printable(str(written))}", file=sys.stderr)
+        written = write_files(data, path, inputs, kind, title=title, layer=layer)
+        for each in written.paths:
+            print(f"wrote {printable(str(each))}", file=sys.stderr)
+        for caveat in written.caveats:
+            print(Diagnostic(caveat, Span(path), severity="warning"), file=sys.stderr)
 
 
 def _targets(args: argparse.Namespace) -> list[tuple[str, str | None]]:

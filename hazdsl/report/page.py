@@ -1,0 +1,174 @@
+"""One HTML file that needs nothing else, and the fragment that a notebook shows."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import math
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from hazdsl.bundle import TEMPLATES
+from hazdsl.report import scales, tables, wording
+from hazdsl.report.charts import charts_of, run_labels
+from hazdsl.report.geometry import Line
+from hazdsl.report.layout import Point
+from hazdsl.report.network import NetworkPlan, Road, network_plans
+from hazdsl.report.runs import Json, Runs
+from hazdsl.report.scene import SHAPES, Scene, Stroke
+from hazdsl.runtime.run.summary import summarize
+from hazdsl.version import __version__
+
+MOST_ROWS = 500
+MOST_HIGHEST = 10
+# A long sweep stops adding its runs' plans at this size, so that a browser still opens it.
+MOST_PLAN_CHARACTERS = 20_000_000
+
+
+def render_page(study: Runs, title: str | None = None, layer: str | None = None) -> str:
+    plans, size = [], 0
+    for run in study.runs:
+        plans.append(_render("plan.html.j2", **_plan_context(run, layer)))
+        if (size := size + len(plans[-1])) > MOST_PLAN_CHARACTERS:
+            break
+    context: Json = {"study": study, "title": title or study.name, "plans": plans, "version": __version__}
+    if study.kind != "plan":
+        context |= {"charts": charts_of(study), "labels": run_labels(study), "runs": tables.runs_table(study)}
+    style, script = ((TEMPLATES / "report" / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return _render("page.html.j2", style=style, script=script, digest=digest, **context)
+
+
+def render_fragment(result: Json) -> str:
+    """The summary and the maps, with no script or style sheet that a notebook would strip or share."""
+    scenes = [Scene(plan) for plan in network_plans(Runs.of(result).runs[0])]
+    return _render("notebook.html.j2", summary=summarize(result), scenes=scenes)
+
+
+def _plan_context(run: Json, layer: str | None) -> Json:
+    maps = []
+    for plan in network_plans(run):
+        scene = Scene(plan, next((amount for amount in plan.amounts if amount.name == layer), None))
+        parts = {"routes": tables.routes_table, "closures": tables.closures_table, "sites": tables.sites_table}
+        maps.append(
+            {"plan": plan, "scene": scene, "facts": _facts(scene), "highest": _highest(scene)}
+            | {name: make(plan) for name, make in parts.items()}
+        )
+    mapped = {layer.name for entry in maps for layer in entry["plan"].layers} & {*run["closed"], *run["sites"]}
+    if any(entry["plan"].network["coverage"] == [] for entry in maps):
+        mapped -= set(run["sites"])
+    told = mapped | {route["variable"] for route in run["routes"]}
+    figures = [*run["outputs"].items(), *(item for item in run["variables"].items() if item[0] not in told)]
+    return {
+        "run": run,
+        "maps": maps,
+        "outputs": tables.scalars(run["outputs"]),
+        "scalars": tables.Table(
+            "Decisions", ["variable", "value"], [*map(list, tables.scalars(run["variables"]).items())]
+        ),
+        "indexed": [tables.indexed_table(name, value) for name, value in figures if isinstance(value, list)],
+        "parameters": tables.Table("Parameters", ["name", "value"], [*map(list, run["parameters"].items())]),
+    }
+
+
+def _highest(scene: Scene) -> tuple[tables.Table, list[str]] | None:
+    """The roads with the most of what the map shows first, if that is a named expression."""
+    layer = scene.themes[0].layer if scene.themes else None
+    if not layer or layer.role != "expression" or layer.over == "node":
+        return None
+    roads = sorted(filter(layer.on_road, scene.roads), key=layer.on_road, reverse=True)[:MOST_HIGHEST]
+    records = [
+        [("road", road.id), (layer.name, layer.on_road(road))]
+        + [("covered by", wording.some_of(road.served_by, 4) or "none")] * scene.plan.covers_roads
+        for road in roads
+    ]
+    return tables.table_of(f"Roads with the highest {layer.name}", records), [road.id for road in roads]
+
+
+def _facts(scene: Scene) -> Json:
+    """What the page's script needs to describe and highlight things. Lists, since any text may be a name."""
+    plan, points = scene.plan, scene.geometry.points
+
+    def at(node: str) -> list[float]:
+        return [round(part, 1) for part in points[node]]
+
+    routes = [
+        {
+            "roads": plan.roads_of(route["arcs"]),
+            "tied": plan.roads_of(route["tied_arcs"]),
+            "pins": [
+                ["from " + route["nodes"][0], at(route["nodes"][0])],
+                ["to " + route["nodes"][-1], at(route["nodes"][-1])],
+            ],
+            "text": f"{wording.route_name(route)}: {' → '.join(route['nodes'])}."
+            + " The dashed roads belong to routes that cost it just as much." * bool(route["tied_arcs"]),
+        }
+        for route in plan.routes
+    ]
+    sites = [
+        {
+            "roads": site.roads,
+            "pins": [["", at(node)] for node in site.nodes if node in points]
+            + ([[site.label, at(site.node)]] if site.node in points else []),
+            "text": f"Site {site.label} covers "
+            + (wording.counted(len(site.nodes), "node") if site.nodes else wording.counted(len(site.roads), "road"))
+            + ".",
+        }
+        for site in plan.sites
+    ]
+    roads = [[road.id, _path([scene.geometry.lines[road.id]]), _road_lines(plan, road)] for road in scene.roads]
+    return {"roads": roads, "route": routes, "site": sites}
+
+
+def _road_lines(plan: NetworkPlan, road: Road) -> list[str]:
+    lines = [road.state + ", used" * road.used + ", not covered" * road.uncovered]
+    lines += [f"covered by {wording.some_of(road.served_by, 6)}"] * bool(road.served_by)
+    for layer in plan.amounts:
+        if layer.over != "node" and (value := layer.on_road(road)):
+            ways = [f"{arc['id']} {wording.shown(layer.on_arc(arc), 3)}" for arc in road.arcs]
+            differ = len({layer.on_arc(arc) for arc in road.arcs}) > 1
+            lines.append(f"{layer.name} {wording.shown(value, 4)}" + f" ({', '.join(ways)})" * differ)
+    columns = list(road.arcs[0]["columns"].items())[:6]
+    return lines + [", ".join(f"{name} {wording.shown(value, 4)}" for name, value in columns)] * bool(columns)
+
+
+def _number(value: float) -> str:
+    return f"{value:.2f}".rstrip("0").rstrip(".")
+
+
+def _path(lines: Iterable[Line]) -> str:
+    return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line) for line in lines)
+
+
+def _outline(shape: str, radius: float, turn: float = 0) -> str:
+    if shape == "circle":
+        size = _number(radius)
+        return f"M-{size},0a{size},{size} 0 1 0 {_number(2 * radius)},0a{size},{size} 0 1 0 -{_number(2 * radius)},0"
+    cos, sin = radius * math.cos(math.radians(turn)), radius * math.sin(math.radians(turn))
+    corners: list[Point] = [(x * cos - y * sin, x * sin + y * cos) for x, y in SHAPES[shape]]
+    return _path([corners]) + "Z"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(TEMPLATES / "report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {"shown": wording.shown, "percent": wording.percent, "sentence": wording.sentence}
+    environment.filters |= {"n": _number, "path": _path, "counted": wording.counted}
+    environment.tests["stroke"] = lambda mark: isinstance(mark, Stroke)
+    environment.globals |= {"outline": _outline, "colours": scales, "most_rows": MOST_ROWS}
+    environment.globals |= {"wording": wording, "route_details": tables.route_details}
+    return environment
+
+
+def _render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context).encode(errors="replace").decode()
