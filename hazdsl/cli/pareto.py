@@ -47,7 +47,8 @@ def run(args: argparse.Namespace) -> int:
     from hazdsl.studies.pareto import FRONT_GAP, find_front
     from hazdsl.studies.tradeoff import TradeOff
 
-    options = SolverOptions(**solver_options_from(args) | {"gap": FRONT_GAP if args.gap is None else args.gap})
+    args.gap = FRONT_GAP if args.gap is None else args.gap
+    options = SolverOptions(**solver_options_from(args))
     trade = TradeOff(model_from(args), args.between, args.maximize, args.data, settings_from(args.set), options)
     check_targets(args, trade.inputs)
     with runner_from(args) as runner:

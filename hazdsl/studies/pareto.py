@@ -62,7 +62,8 @@ def pareto(
     **options: Any,
 ) -> Front:
     """`options` are `solver`, `time_limit`, `gap` and `threads`, for each solve."""
-    trade = TradeOff(model, (first, second), maximize, data, settings, SolverOptions(**{"gap": FRONT_GAP} | options))
+    options.setdefault("gap", FRONT_GAP)
+    trade = TradeOff(model, (first, second), maximize, data, settings, SolverOptions(**options))
     return find_front(trade, points, step, runner)
 
 
@@ -196,7 +197,7 @@ class _FrontSearch:
         second = self.trade.aims[1]
         remarks = {
             "not every solve was proved: points may be missing, and a `feasible` one may be dominated": not proved,
-            f"the front is continuous in places, and is sampled there in steps of 1/{SAMPLES} of its range": self.sampled,
+            f"where the front is continuous, it is sampled in steps of 1/{SAMPLES} of its range": self.sampled,
             f"the search stopped at {self.most} points; the front may have more": thinned,
             f"points less than {self.step:g} apart in `{second}` were skipped": bool(self.chosen_step and self.step),
         }

@@ -54,8 +54,9 @@ class TradeOff:
         self.signs = [-1 if aim in maximized else 1 for aim in self.aims]
         taken = model.compiled.checked.names()
         self._lets = [claim_name(name, taken) for name in ("first_aim", "second_aim")]
-        self._limit, self._row, self._other = (claim_name(n, taken) for n in ("aim_limit", "aim_held", "other_aim"))
-        self._scripts = {(aim, held): self._script(aim, held) for aim in (0, 1) for held in (False, True)}
+        names = ("aim_limit", "aim_limits", "aim_held", "other_aim")
+        self._limit, self._count, self._row, self._other = (claim_name(name, taken) for name in names)
+        self._scripts = [self._script(aim) for aim in (0, 1)]
         self.settings = checked_settings(model, settings or {})
         self.snapshot = Snapshot.take(model, data, self.settings)
         self.inputs = [*model.files, *self.snapshot.paths]
@@ -65,7 +66,8 @@ class TradeOff:
         variables = self.model.compiled.checked.variables.values()
         return any(var.kind == "continuous" and var.role == "decision" for var in variables)
 
-    def _script(self, aim: int, held: bool) -> str:
+    def _script(self, aim: int) -> str:
+        """The limit is a row over a range that may be empty, so one script serves with it and without."""
         checked = self.model.compiled.checked
         own, other = (f"{'-' * (self.signs[k] < 0)}{self._lets[k]}" for k in (aim, 1 - aim))
         pessimistic = bool(checked.followers) and checked.leader.stance == "pessimistic"
@@ -73,10 +75,11 @@ class TradeOff:
         lines = [
             *definitions,
             f"param {self._limit} = 0",
+            f"param {self._count} = 0",
             f"output {self._other} = {f'worst({other})' if pessimistic else other}",
             f"leader {checked.leader.name} {{",
             f"minimize {own}",
-            f"{self._row}: {other} <= {self._limit}" if held else "",
+            f"{self._row}[{self._row}_number in 1..{self._count}]: {other} <= {self._limit}",
             "}",
         ]
         for text in self.aims:
@@ -103,8 +106,8 @@ class TradeOff:
 
     def job(self, aim: int, limit: float | None) -> Job:
         """Minimize this aim, with the other at most `limit`."""
-        settings = self.settings | ({} if limit is None else {self._limit: limit})
-        return Job(self._scripts[aim, limit is not None], self.snapshot, settings, self.options)
+        settings = self.settings | ({} if limit is None else {self._limit: limit, self._count: 1})
+        return Job(self._scripts[aim], self.snapshot, settings, self.options)
 
     def point_of(self, aim: int, result: Json) -> Point | None:
         """None if the run gave no plan. Raises HazError if it failed."""
@@ -132,7 +135,7 @@ class TradeOff:
             "bound": None if bound is None else self.signs[0] * min(bound, point.values[0]) + 0.0,
             "gap": None if None in gaps else max(gaps),
             "outputs": outputs | {aim: value for aim, value in values.items() if aim.isidentifier()},
-            "parameters": {name: value for name, value in plan["parameters"].items() if name != self._limit},
+            "parameters": {k: v for k, v in plan["parameters"].items() if k not in (self._limit, self._count)},
             "seconds": {phase: round(sum(run["seconds"][phase] for run in runs), 4) for phase in plan["seconds"]},
             "reused": all(run["reused"] for run in runs),
             "point": values,
