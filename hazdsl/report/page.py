@@ -5,11 +5,15 @@ from __future__ import annotations
 import base64
 import hashlib
 import math
-from collections.abc import Iterable
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import accumulate, chain
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from hazdsl.bundle import TEMPLATES
 from hazdsl.report import scales, tables, wording
@@ -18,25 +22,23 @@ from hazdsl.report.geometry import Line
 from hazdsl.report.layout import Point
 from hazdsl.report.network import NetworkPlan, Road, network_plans
 from hazdsl.report.runs import Json, Runs
-from hazdsl.report.scene import SHAPES, Scene, Stroke
+from hazdsl.report.scene import SHAPES, Scene, Stroke, shared_classes
 from hazdsl.runtime.run.summary import summarize
 from hazdsl.version import __version__
 
 MOST_ROWS = 500
 MOST_HIGHEST = 10
-# A long sweep stops adding its runs' plans at this size, so that a browser still opens it.
-MOST_PLAN_CHARACTERS = 20_000_000
+# A long sweep has the plans of only its first runs, so that a browser still opens it.
+MOST_PLANS, MOST_ARCS = 300, 80_000
 
 
 def render_page(study: Runs, title: str | None = None, layer: str | None = None) -> str:
-    plans, size = [], 0
-    for run in study.runs:
-        plans.append(_render("plan.html.j2", **_plan_context(run, layer)))
-        if (size := size + len(plans[-1])) > MOST_PLAN_CHARACTERS:
-            break
-    context: Json = {"study": study, "title": title or study.name, "plans": plans, "version": __version__}
+    context: Json = {"study": study, "title": title or study.name, "version": __version__}
+    context["plans"] = [_render("plan.html.j2", **_plan_context(*plan)) for plan in _scenes(study.runs, layer)]
     if study.kind != "plan":
-        context |= {"charts": charts_of(study), "labels": run_labels(study), "runs": tables.runs_table(study)}
+        context |= {"charts": charts_of(study), "labels": run_labels(study), "runs": _overview(study)}
+        first, *others = [run["notes"] for run in study.runs] or [[]]
+        context["notes"] = [note for note in first if all(note in notes for notes in others)]
     style, script = ((TEMPLATES / "report" / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return _render("page.html.j2", style=style, script=script, digest=digest, **context)
@@ -48,19 +50,39 @@ def render_fragment(result: Json) -> str:
     return _render("notebook.html.j2", summary=summarize(result), scenes=scenes)
 
 
-def _plan_context(run: Json, layer: str | None) -> Json:
-    maps = []
-    for plan in network_plans(run):
-        scene = Scene(plan, next((amount for amount in plan.amounts if amount.name == layer), None))
+def _scenes(runs: list[Json], layer: str | None) -> Iterator[tuple[Json, list[Scene]]]:
+    """The runs whose plans the page has room for, each with its maps. Runs on the same data share their scales."""
+    sizes = accumulate(sum(len(network["arcs"]) for network in run["networks"].values()) for run in runs[:MOST_PLANS])
+    runs = runs[: max(1, sum(size <= MOST_ARCS for size in sizes))]
+    plans, alike = [network_plans(run) for run in runs], defaultdict(list)
+    for plan in chain(*plans):
+        alike[plan.run["data"], plan.name].append(plan)
+    shared = {key: shared_classes(group) for key, group in alike.items()}
+    for run, its_plans in zip(runs, plans, strict=True):
+        yield run, [Scene(plan, layer, shared[run["data"], plan.name]) for plan in its_plans]
+
+
+def _overview(study: Runs) -> tables.Table:
+    """Why a run has no plan is left to the run's own part of the page."""
+    table = tables.runs_table(study)
+    if table.header[-1] == "why" and any(run["objective"] is None for run in study.runs):
+        return tables.Table(table.name, table.header[:-1], [row[:-1] for row in table.rows])
+    return table
+
+
+def _plan_context(run: Json, scenes: list[Scene]) -> Json:
+    maps: list[Json] = []
+    for scene in scenes:
+        plan = scene.plan
         parts = {"routes": tables.routes_table, "closures": tables.closures_table, "sites": tables.sites_table}
         maps.append(
             {"plan": plan, "scene": scene, "facts": _facts(scene), "highest": _highest(scene)}
             | {name: make(plan) for name, make in parts.items()}
         )
-    mapped = {layer.name for entry in maps for layer in entry["plan"].layers} & {*run["closed"], *run["sites"]}
-    if any(entry["plan"].network["coverage"] == [] for entry in maps):
-        mapped -= set(run["sites"])
-    told = mapped | {route["variable"] for route in run["routes"]}
+    # Closures, sites and routes have tables of their own.
+    told = {route["variable"] for route in run["routes"]}
+    told |= set(run["sites"]) if any(entry["sites"].rows for entry in maps) else set()
+    told |= {k.name for entry in maps for k in entry["plan"].layers if k.over != "node"} & _plain_gates(run)
     figures = [*run["outputs"].items(), *(item for item in run["variables"].items() if item[0] not in told)]
     return {
         "run": run,
@@ -71,6 +93,14 @@ def _plan_context(run: Json, layer: str | None) -> Json:
         ),
         "indexed": [tables.indexed_table(name, value) for name, value in figures if isinstance(value, list)],
         "parameters": tables.Table("Parameters", ["name", "value"], [*map(list, run["parameters"].items())]),
+    }
+
+
+def _plain_gates(run: Json) -> set[str]:
+    """The variables that close roads and have no further index, such as a kind of load."""
+    entries = {name: run["variables"].get(name) for name in run["closed"]}
+    return {
+        name for name, some in entries.items() if isinstance(some, list) and all(len(e["index"]) == 1 for e in some)
     }
 
 
@@ -85,7 +115,7 @@ def _highest(scene: Scene) -> tuple[tables.Table, list[str]] | None:
         + [("covered by", wording.some_of(road.served_by, 4) or "none")] * scene.plan.covers_roads
         for road in roads
     ]
-    return tables.table_of(f"Roads with the highest {layer.name}", records), [road.id for road in roads]
+    return tables.table_of(f"Highest {layer.name}", records), [road.id for road in roads]
 
 
 def _facts(scene: Scene) -> Json:
@@ -135,6 +165,10 @@ def _road_lines(plan: NetworkPlan, road: Road) -> list[str]:
     return lines + [", ".join(f"{name} {wording.shown(value, 4)}" for name, value in columns)] * bool(columns)
 
 
+def _sentence(text: str) -> Markup:
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(wording.sentence(text)))))
+
+
 def _number(value: float) -> str:
     return f"{value:.2f}".rstrip("0").rstrip(".")
 
@@ -162,7 +196,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"shown": wording.shown, "percent": wording.percent, "sentence": wording.sentence}
+    environment.filters |= {"shown": wording.shown, "percent": wording.percent, "sentence": _sentence}
     environment.filters |= {"n": _number, "path": _path, "counted": wording.counted}
     environment.tests["stroke"] = lambda mark: isinstance(mark, Stroke)
     environment.globals |= {"outline": _outline, "colours": scales, "most_rows": MOST_ROWS}

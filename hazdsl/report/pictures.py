@@ -12,14 +12,14 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from hazdsl.report.charts import Chart, charts_of
 from hazdsl.report.geometry import Label
 from hazdsl.report.network import network_plans
 from hazdsl.report.runs import Json, Runs
 from hazdsl.report.scales import FAINT, INK, MUTED, PAPER, SITE
-from hazdsl.report.scene import SHAPES, Mark, Scene, Stroke
+from hazdsl.report.scene import SHAPES, Mark, Scene, Stroke, Theme
 from hazdsl.report.tables import scalars
 from hazdsl.report.wording import sentence, shown, status_of, verdict
 from hazdsl.runtime.diagnostics import printable
@@ -28,11 +28,12 @@ UNITS_PER_INCH = 110
 POINTS_PER_UNIT = 72 / UNITS_PER_INCH
 LEGEND_WIDTH = 190
 DOTS_PER_INCH = 200
+FONT_SIZE = 8.5
 MOST_SERIES_NAMED = 21
 
-STYLE = {
+STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a `$` in a name is a dollar
-    "font.size": 8.5,
+    "font.size": FONT_SIZE,
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": MUTED,
@@ -67,7 +68,7 @@ def render_picture(study: Runs, kind: str, title: str | None, layer: str | None)
 
 
 def _maps(run: Json, layer: str | None) -> Figure | None:
-    scenes = [Scene(plan, next((a for a in plan.amounts if a.name == layer), None)) for plan in network_plans(run)]
+    scenes = [Scene(plan, layer) for plan in network_plans(run)]
     if not scenes:
         return None
     width, height = scenes[0].geometry.width + LEGEND_WIDTH, sum(scene.geometry.height for scene in scenes)
@@ -97,28 +98,27 @@ def _draw_map(axes: Any, scene: Scene) -> None:
         y = geometry.height - 8
         axes.plot([left + 10, left + 10 + bar[1]], [y, y], color=MUTED, linewidth=1.2, solid_capstyle="butt")
         axes.text(left + 16 + bar[1], y, f"{shown(bar[0])} km", color=MUTED, size=7.5, va="center")
-    if scene.footnote:
-        axes.text(left + 10, geometry.height + 4, scene.footnote, color=MUTED, size=7, va="top")
+    warning = "" if scene.plan.run["verified"] else f"Not verified. {verdict(scene.plan.run)}"
+    if footnote := f"{warning} {scene.footnote}".strip():
+        axes.text(left + 10, geometry.height + 4, footnote, color=MUTED, size=7, va="top")
+    _draw_legend(axes, scene, theme)
+
+
+def _draw_legend(axes: Any, scene: Scene, theme: Theme | None) -> None:
     entries = [(_swatch(mark), mark.label) for mark in scene.legend]
+    headings: list[tuple[str, Json]] = []
     if theme:
-        blank = Line2D([], [], linestyle="")
-        heading = [(blank, ""), (blank, theme.layer.name), *[(blank, theme.caption)] * bool(theme.caption)]
-        entries += heading + [(_swatch(mark), mark.label) for mark in theme.marks]
-    texts = [textwrap.fill(printable(text), 26) for _, text in entries]
-    if entries:
-        handles = [handle for handle, _ in entries]
-        legend = axes.legend(
-            handles, texts, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=2.6, labelspacing=0.7
-        )
-        for place, text in enumerate(legend.get_texts()[len(scene.legend) + 1 :][: 1 + bool(theme and theme.caption)]):
-            text.set(**({"color": MUTED, "size": 7} if place else {"weight": "bold"}))
-            text.set_transform(text.get_transform() + _left_by(axes, 2.6 + 0.8))
-
-
-def _left_by(axes: Any, font_sizes: float) -> Any:
-    from matplotlib.transforms import ScaledTranslation
-
-    return ScaledTranslation(-font_sizes * float(STYLE["font.size"]) / 72, 0, axes.figure.dpi_scale_trans)  # type: ignore[arg-type]
+        headings = [("", {}), (theme.layer.name, {"weight": "bold"})]
+        headings += [(theme.caption, {"color": MUTED, "size": 7})] * bool(theme.caption)
+        entries += [(Line2D([], [], linestyle=""), text) for text, _ in headings]
+        entries += [(_swatch(mark), mark.label) for mark in theme.marks]
+    if not entries:
+        return
+    handles, texts = [handle for handle, _ in entries], [textwrap.fill(printable(text), 26) for _, text in entries]
+    legend = axes.legend(handles, texts, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=2.6, labelspacing=0.7)
+    indent = (legend.handlelength + legend.handletextpad) * FONT_SIZE / 72
+    for text, (_, style) in zip(legend.get_texts()[len(scene.legend) :], headings, strict=False):
+        text.set(transform=text.get_transform() + ScaledTranslation(-indent, 0, axes.figure.dpi_scale_trans), **style)
 
 
 def _dashes(dashes: tuple[float, ...], scale: float = POINTS_PER_UNIT) -> Any:

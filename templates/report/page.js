@@ -52,6 +52,7 @@ class View {
     if (zoom === this.zoom) return;
     this.zoom = zoom;
     svg.style.setProperty("--k", 1 / zoom);
+    svg.style.setProperty("--growth", Math.sqrt(zoom));
     svg.classList.toggle("zoomed", zoom > 1);
     for (const group of svg.querySelectorAll("[data-level]")) {
       group.setAttribute("display", zoom >= 2 ** group.dataset.level ? "inline" : "none");
@@ -164,18 +165,27 @@ class PlanMap {
         if (this.roads.has(id)) draw(highlight, "path", { class: style, d: this.roads.get(id).path, "data-road": id });
       }
     }
-    for (const [name, [x, y]] of choice.pins ?? []) {
-      const pin = draw(draw(pins, "g", { transform: `translate(${x} ${y})` }), "g", { class: "pin" });
-      const side = x < 90 ? "start" : x > this.view.width - 90 ? "end" : "middle";
-      draw(pin, "circle", { r: name ? 6.5 : 4 });
-      draw(pin, "text", { y: -14, "text-anchor": side }).textContent = name;
-    }
+    for (const [name, at] of choice.pins ?? []) this.drawPin(pins, name, ...at);
     this.svg.classList.toggle("picked", !again);
     this.find(".chosen").textContent = choice.text ?? "";
     mark(`[data-map="${this.number}"]:not([data-pick=run])`, (data) => `${data.pick} ${data.key}` === this.picked);
     const crowded = this.roads.size > 200;
     if (highlight.firstChild && (crowded || this.view.zoom > 1)) this.view.frame(highlight.getBBox(), crowded ? 4 : this.view.zoom);
     else if (again && crowded) this.view.zoomBy(0);
+  }
+
+  drawPin(parent, name, x, y) {
+    const pin = draw(draw(parent, "g", { transform: `translate(${x} ${y})` }), "g", { class: "pin" });
+    draw(pin, "circle", { r: name ? 6.5 : 4 });
+    if (!name) return;
+    const plate = draw(pin, "rect", { y: -32, height: 21, rx: 5 });
+    const text = draw(pin, "text", { y: -17 });
+    text.textContent = name;
+    const width = text.getComputedTextLength() + 14;
+    const left = Math.max(2 - x, Math.min(-width / 2, this.view.width - x - width - 2));
+    plate.setAttribute("x", left);
+    plate.setAttribute("width", width);
+    text.setAttribute("x", left + 7);
   }
 
   roadChoice(id) {
