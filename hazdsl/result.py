@@ -42,7 +42,7 @@ class Result:
         if version > FORMAT_VERSION:
             raise mistake(f"this result has format {version}, which needs a newer hazdsl", span)
         for name, kind in _REQUIRED.items():
-            if name not in data or not isinstance(data[name], kind):  # type: ignore[arg-type]
+            if name not in data or not isinstance(data[name], kind):
                 raise mistake(f"this result is damaged: `{name}` is missing or of the wrong kind", span)
         return cls(data, (Path(path),))
 

@@ -1,6 +1,7 @@
 """Small random towns, full of ties, for comparing the solvers with enumeration."""
 
 import csv
+import os
 from dataclasses import dataclass
 
 from hypothesis import HealthCheck, settings
@@ -14,9 +15,13 @@ HAZMATS = [
 
 
 def quick(examples):
-    """The same examples on every run, and no clock."""
+    """The same examples on every run, and no clock. HAZDSL_THOROUGH=10 runs ten times as many."""
     return settings(
-        max_examples=examples, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+        max_examples=examples * int(os.environ.get("HAZDSL_THOROUGH", "1")),
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
     )
 
 

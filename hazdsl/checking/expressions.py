@@ -124,8 +124,8 @@ class Resolver:
 
     def _name(self, node: ex.Name) -> Symbol | Typed:
         context = self.context
-        found = context.locals.get(node.name) or (context.column and context.column(node.name))
-        found = found or context.symbols.lookup(node.name, node.span) or _CONSTANTS.get(node.name)
+        local = context.locals.get(node.name) or (context.column and context.column(node.name))
+        found = local or context.symbols.lookup(node.name, node.span) or _CONSTANTS.get(node.name)
         if not found:
             hint = did_you_mean(node.name, [*context.locals, *context.symbols.known_names()])
             if context.column:

@@ -22,10 +22,7 @@ class SymbolTable:
     """`data` and `lets` collect the checked declarations, each after those that it uses."""
 
     def __init__(self, statements: Iterable[st.Statement]) -> None:
-        self.placed: list[tuple[st.Statement, st.Block | None]] = []
-        for statement in statements:
-            inner = statement.body if isinstance(statement, st.Block) else ()
-            self.placed += [(statement, None), *((part, statement) for part in inner)]  # type: ignore[misc]
+        self.placed = list(st.with_their_blocks(statements))
         self.declared: dict[str, tuple[st.Declaration, st.Block | None]] = {}
         for statement, block in self.placed:
             if isinstance(statement, st.Output) and statement.value:  # usable by name, if nothing else has it

@@ -128,7 +128,6 @@ class ScriptView:
 
     def terms(self, statement: st.Constraint | st.Objective, block: st.Block) -> str:
         """A function from a row's indices to its terms, each a coefficient and its columns."""
-        is_row = isinstance(statement, st.Constraint)
         scope = statement.scope if isinstance(statement, st.Constraint) else block.scope
         terms = row_terms(statement) if isinstance(statement, st.Constraint) else objective_terms(statement, scope)
         parts = []
@@ -138,7 +137,7 @@ class ScriptView:
         body = parts[0][1:] if len(parts) == 1 and parts[0].startswith("*") else f"[{', '.join(parts)}]"
         options = {
             "follower": not block.is_leader and block.name,
-            "defines": is_row and getattr(statement, "defines", ""),
+            "defines": isinstance(statement, st.Constraint) and statement.defines,
         }
         return self.column.function(scope, body) + "".join(f", {k}={v!r}" for k, v in options.items() if v)
 

@@ -158,6 +158,11 @@ class Coverage(Declaration):
     factor: Expr
     otherwise: Expr
 
+    @property
+    def each_site(self) -> Binder:
+        """Once checked, the only clause of `sites`."""
+        return next(clause for clause in self.sites if isinstance(clause, Binder))
+
 
 @dataclass(frozen=True)
 class Objective(Statement):
@@ -219,6 +224,14 @@ class Block(Declaration):
     @property
     def objective(self) -> Objective:
         return self.each(Objective)[0]
+
+
+def with_their_blocks(statements: Iterable[Statement]) -> Iterator[tuple[Statement, Block | None]]:
+    """All statements, those inside blocks too, each with the block that it stands in."""
+    for statement in statements:
+        yield statement, None
+        if isinstance(statement, Block):
+            yield from ((part, statement) for part in statement.body)
 
 
 @dataclass(frozen=True)

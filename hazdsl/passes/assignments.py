@@ -48,7 +48,7 @@ class _Assigner:
     def __init__(self, model: Model, rule: Coverage, taken: set[str], per_route: bool) -> None:
         self.model, self.rule, self.taken, self.per_route = model, rule, taken, per_route
         self.shared = SharedNames(taken)
-        self.site = bound_names(rule.sites)[0]
+        self.site = rule.each_site.name
         self.added: list[Statement] = []
         if not per_route:
             self.h = self._binary(claim_name("h", taken), rule.scope + rule.sites)
@@ -88,7 +88,7 @@ class _Assigner:
             return [term]
         factor, route = refs
         name, scope, is_new = self.shared.name("h" if self.per_route else "w", outer + term.scope, (factor, route))
-        sites = instantiate(self.rule, next(self.rule.sites[0].children()), factor.args)  # type: ignore[arg-type]
+        sites = instantiate(self.rule, self.rule.each_site.domain, factor.args)
         each_site, site = new_binder(self.site, sites, outer + term.scope)
         must_cover = self._must_be_covered(route, factor.args)
         # Where the uncovered share has a price, `w` is pressed upward too, and only a binary one stays exact.
@@ -132,7 +132,7 @@ class _Assigner:
         gates = [instantiate(row, row.right, route.args) for row in switches]
         for row in self.model.leader.each(Constraint):
             if len(row.scope) == 1 and next(row.scope[0].children()) == next(var.scope[-1].children()):
-                terms = {instantiate(row, term, (arc,)) for term in row_terms(row)}  # type: ignore[arg-type]
+                terms = {instantiate(row, term, (arc,)) for term in row_terms(row)}
                 if any(terms == {Term((), ex.ONE, (gate,)), covered} for gate in gates):
                     return True
         return False

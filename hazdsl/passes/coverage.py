@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hazdsl.ir import expressions as ex
-from hazdsl.ir.algebra import add, bound_names, claim_name, instantiate, multiply, new_binder, rewrite, subtract, total
+from hazdsl.ir.algebra import add, claim_name, instantiate, multiply, new_binder, rewrite, subtract, total
 from hazdsl.ir.statements import Constraint, Coverage, Model, Statement, Var
 from hazdsl.passes.structure import leaders_own
 
@@ -35,7 +35,7 @@ def derived_row(
 
 
 def _expand(model: Model, rule: Coverage) -> Model:
-    taken, site = model.names(), bound_names(rule.sites)[0]
+    taken, site = model.names(), rule.each_site.name
     count = ask(rule, "levels")
     each_level, level = new_binder("k", ex.Binary("..", ex.ONE, count), rule.scope + rule.sites)
     name = claim_name(f"{rule.name}_within", taken)
@@ -55,7 +55,7 @@ def _expand(model: Model, rule: Coverage) -> Model:
         ("has_factor", (), (factor_ref, "==", factor), "each level reached steps the factor down"),
     )
     added: list[Statement] = [within]
-    added += [derived_row(rule, claim_name(f"{rule.name}_{suffix}", taken), *rest) for suffix, *rest in rows]  # type: ignore[arg-type]
+    added += [derived_row(rule, claim_name(f"{rule.name}_{suffix}", taken), *rest) for suffix, *rest in rows]
 
     # Written with the binaries, a product with the factor can be linearized whatever else it holds.
     def by_levels(node: ex.Node) -> ex.Node:

@@ -7,13 +7,13 @@ The leader's variables count as constants in `c`, `A` and `b`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 from hazdsl.ir import expressions as ex
 from hazdsl.ir.algebra import claim_name, negate
 from hazdsl.ir.statements import Assume, Block, Complementary, Constraint, Model, Objective, Statement, Var
-from hazdsl.ir.terms import Term, coefficient_terms, from_terms, objective_terms, row_terms, simplify
+from hazdsl.ir.terms import coefficient_terms, from_terms, objective_terms, row_terms, simplify
 from hazdsl.passes.structure import is_discrete
 
 
@@ -42,13 +42,14 @@ class _Dualizer:
         dual_value = [simplify(t, self.follower.scope) for t in self.priced if not self.model.holds_followers(t)]
         variables = self.model.variables | {dual.name: dual for dual in self.duals}
         is_route = any(var.role == "route" for var in self.follower.each(Var))
-        optimality: list[Statement]
-        if is_route or all(_linearizes(term, variables) for term in self.costs + dual_value):
+        products = [[variables[f.name] for f in t.factors if isinstance(f, ex.VarRef)] for t in self.costs + dual_value]
+        is_enough = is_route or all(map(_linearizes, products))
+        optimality: list[Statement] = [] if is_enough else list(self._complementarity(dual_rows))
+        # If only bounds are missing, the data may still prove them, and strong duality is then much the tighter.
+        if is_enough or all(sum(var.kind != "binary" for var in factors) < 2 for factors in products):
             name = claim_name(f"{self.follower.name}_is_optimal", self.taken)
             row = Constraint(name, self.follower.scope, from_terms(self.costs), "<=", from_terms(dual_value))
-            optimality = [replace(row, span=self.follower.objective.span, note="strong duality")]
-        else:
-            optimality = list(self._complementarity(dual_rows))
+            optimality.append(replace(row, span=self.follower.objective.span, note="strong duality"))
         return self.follower.holding([*primal, *self.duals, *dual_rows, *optimality])
 
     def _bound_rows(self) -> Iterator[Constraint]:
@@ -81,7 +82,6 @@ class _Dualizer:
                 yield Complementary(name, row.scope, var.ref, slack, span=row.span, note="complementary slackness")
 
 
-def _linearizes(term: Term, variables: Mapping[str, Var]) -> bool:
-    factors = [variables[factor.name] for factor in term.factors if isinstance(factor, ex.VarRef)]
+def _linearizes(factors: list[Var]) -> bool:
     bounded = all(var.lower and var.upper for var in factors)
     return len(factors) < 2 or (bounded and sum(not is_discrete(var) for var in factors) < 2)

@@ -49,8 +49,9 @@ def _without_switch_duals(block: Block, longest: ex.Expr, model: Model, taken: s
     added: list[Statement] = []
     for dual, row in duals.items():
         if row.gate == "count":
-            added += _binary_gate(row, model, taken)
-            duals[dual] = replace(row, right=added[-3].ref)  # type: ignore[attr-defined]
+            allows, only_if, whenever = _binary_gate(row, model, taken)
+            added += [allows, only_if, whenever]
+            duals[dual] = replace(row, right=allows.ref)
 
     def bounded(node: ex.Node) -> ex.Node:
         if not (isinstance(node, ex.VarRef) and node.name in duals):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,8 @@ from hazdsl.model import Model, PathLike
 from hazdsl.result import Result
 from hazdsl.runtime.diagnostics import HazError
 
-DIAGNOSIS_SECONDS = 30.0
+DIAGNOSIS_SECONDS = 20.0
+MOST_STEPS = 2**30
 
 
 def diagnose(
@@ -51,36 +53,68 @@ class _Diagnosis:
                 self.checked.followers
             )
         yield from filter(None, map(self._remedy, conflict))
-        if self.checked.leader.stance == "pessimistic" and self._solve([], stance="optimistic").verified:
+        answered = any(isinstance(n, ex.LetRef) or self.checked.holds_followers(n) for r in conflict for n in r.walk())
+        if answered and self.checked.leader.stance == "pessimistic" and self._solve([], stance="optimistic").verified:
             yield "with ties broken in the leader's favour there is a plan: see --stance optimistic"
 
     def _remedy(self, rule: st.Statement) -> str | None:
+        if not self._solve([rule]).verified:
+            return None
         relaxed = self._least_relaxation(rule) if isinstance(rule, st.Constraint) and _has_a_limit(rule) else None
-        if relaxed:
-            return relaxed
-        return f"without {_label(rule)} there is a plan" if self._solve([rule]).verified else None
+        return relaxed or f"without {_label(rule)} there is a plan"
 
-    def _least_relaxation(self, row: st.Constraint) -> str | None:
-        slack = st.Var(fresh_name("slack", self.checked.names()), (), lower=ex.ZERO, span=row.span)
+    def _least_relaxation(self, original: st.Constraint) -> str | None:
+        row = original
         if not row.left.varies:
             row = replace(row, left=row.right, op=ex.MIRRORED[row.op], right=row.left)
-        sides = {"<=": slack.ref, ">=": negate(slack.ref)}
-        loose = [
-            replace(row, name=row.name + "_" * place, op=op, right=add(row.right, sides[op]))
-            for place, op in enumerate(sides if row.op == "==" else [row.op])
-        ]
         stated = not row.scope and not row.right.varies and row.op != "=="
         limit = [st.Output("limit", (), row.right, span=row.span)] if stated else []
-        original = next(rule for rule in self.rules if getattr(rule, "name", "") == row.name)
-        result = self._solve([original], [slack, *loose], slack.ref, limit)
-        if result.objective is None:
+        counts = stated and self._counts(row.left)
+        if counts:
+            amount, certain, result = self._least_step(
+                lambda k: self._solve([original], _loosened(row, ex.Num(k)), outputs=limit)
+            )
+        else:
+            slack = st.Var(fresh_name("slack", self.checked.names()), (), lower=ex.ZERO, span=row.span)
+            result = self._solve([original], [slack, *_loosened(row, slack.ref)], slack.ref, limit)
+            amount, certain = result.objective or 0.0, result.status == "optimal"
+        if not result.verified:
             return None
-        amount, certain = result.objective, result.status == "optimal"
         if not stated:
             return f"{_label(row)} {'must give way' if certain else 'can be met if it gives way'} by {amount:.6g}"
-        present = result.outputs["limit"]
-        needed = present + (amount if row.op == "<=" else -amount)
+        present, sign = result.outputs["limit"], 1 if row.op == "<=" else -1
+        needed = sign * math.floor(sign * present + amount) if counts else present + sign * amount
         return f"{_label(row)} {'needs' if certain else 'can be met with'} {needed:.6g}, not {present:.6g}"
+
+    def _counts(self, value: ex.Expr) -> bool:
+        """Whether it can only be a whole number."""
+        match value:
+            case ex.Num(number):
+                return number % 1 == 0
+            case ex.VarRef(name):
+                return self.checked.variables[name].kind != "continuous"
+            case ex.Reduce("sum", body):
+                return self._counts(body)
+            case ex.Add(parts):
+                return all(map(self._counts, parts))
+        return isinstance(value, ex.Neg) and self._counts(value.operand)
+
+    @staticmethod
+    def _least_step(attempt: Callable[[int], Result]) -> tuple[float, bool, Result]:
+        """Doubling, then bisection. Asking whether a plan exists is much quicker than minimizing a slack."""
+        too_little, enough = 0, 1
+        while (result := attempt(enough)).status == "infeasible" and enough < MOST_STEPS:
+            too_little, enough = enough, 2 * enough
+        while result.verified and enough - too_little > 1:
+            middle = (too_little + enough) // 2
+            trial = attempt(middle)
+            if trial.verified:
+                enough, result = middle, trial
+            elif trial.status == "infeasible":
+                too_little = middle
+            else:
+                break
+        return enough, enough - too_little == 1, result
 
     def _solve(
         self,
@@ -105,6 +139,12 @@ class _Diagnosis:
             )
         except HazError:  # without that constraint the model may be one that cannot be solved exactly
             return unknown
+
+
+def _loosened(row: st.Constraint, amount: ex.Expr) -> list[st.Constraint]:
+    sides = {"<=": amount, ">=": negate(amount)}
+    ops = list(sides) if row.op == "==" else [row.op]
+    return [replace(row, name=row.name + "_" * k, op=op, right=add(row.right, sides[op])) for k, op in enumerate(ops)]
 
 
 def _has_a_limit(row: st.Constraint) -> bool:

@@ -39,7 +39,7 @@ def sizes(
     model: Model, data: PathLike | None = None, settings: Mapping[str, Any] | None = None
 ) -> list[tuple[str, ...]]:
     """A row of `SIZE_HEADERS` for the model as stated, and one for each method that applies and has a fixed size."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for method in ("duality", "slp", "slpil"):
         try:
             script = replace(model, method=method).linked

@@ -40,9 +40,8 @@ def variant_text(
             block = replace(statement, stance=model.stance or statement.stance)
             statement = replace(block, source=braces(block_head(block), [_paragraphs(block.body)]))
         written.append(statement)
-    location = (
-        "example" if default_data == EXAMPLE_DATA else default_data and quote(_relative(default_data, Path(folder)))
-    )
+    location = quote(_relative(default_data, Path(folder))) if default_data else ""
+    location = "example" if default_data == EXAMPLE_DATA else location
     parts = [
         f"# {printable(model.name)}, in one file.",
         location and f"data {location}",
@@ -55,7 +54,7 @@ def _section(statement: st.Statement) -> int:
     if isinstance(statement, st.Param) and not statement.scope:
         return 0
     later = (st.Require, st.Table, st.SetDecl | st.Param | st.Random | st.Function, st.Block, st.Let, st.Output)
-    return next(place for place, kind in enumerate(later, 1) if isinstance(statement, kind))  # type: ignore[arg-type]
+    return next(place for place, kind in enumerate(later, 1) if isinstance(statement, kind))
 
 
 def _paragraphs(statements: Iterable[st.Statement]) -> str:

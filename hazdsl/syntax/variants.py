@@ -98,9 +98,9 @@ class Program:
         key = _key(statement, block) if is_first else None
         places = {name: list(body) for name, body in self._bodies().items()}
         position = len(places[block])
-        for name, body in places.items():
-            matches = [k for k, other in enumerate(body) if key and _key(other, name) == key]
-            position = matches[0] if matches and name == block else position
+        for owner, body in places.items():
+            matches = [k for k, other in enumerate(body) if key and _key(other, owner) == key]
+            position = matches[0] if matches and owner == block else position
             body[:] = [other for k, other in enumerate(body) if k not in matches]
         places[block].insert(position, statement)
         self._store(places)
@@ -110,15 +110,14 @@ class Program:
         bodies = self._bodies()
         named = [s for body in bodies.values() for s in body if isinstance(s, st.Declaration)]
         rows = [s for s in bodies[block] if isinstance(s, st.Constraint) and s.name == name]
-        doomed = {id(s) for s in rows or [s for s in named if s.name == name]}
+        doomed = set(map(id, rows)) or {id(s) for s in named if s.name == name}
         if not doomed and name not in self.dropped:
             raise mistake(f"there is no `{name}` to drop", span, did_you_mean(name, (s.name for s in named)))
         self.dropped.add(name)
         self._store({owner: [s for s in body if id(s) not in doomed] for owner, body in bodies.items()})
 
     def _bodies(self) -> dict[str | None, list[st.Statement]]:
-        blocks = {s.name: list(s.body) for s in self.statements if isinstance(s, st.Block)}
-        return {None: self.statements} | blocks  # type: ignore[return-value]
+        return {None: self.statements, **{s.name: list(s.body) for s in self.statements if isinstance(s, st.Block)}}
 
     def _store(self, bodies: dict[str | None, list[st.Statement]]) -> None:
         self.statements = [s.holding(bodies[s.name]) if isinstance(s, st.Block) else s for s in bodies[None]]
@@ -147,8 +146,11 @@ def _key(statement: st.Statement, block: str | None = None) -> Key | None:
 
 
 def _check_duplicates(statements: tuple[st.Statement, ...]) -> None:
-    placed = [(None, s) for s in statements if not isinstance(s, st.Block)]
-    placed += [(b.name, s) for b in statements if isinstance(b, st.Block) for s in b.body]  # type: ignore[misc]
+    placed = [
+        (block.name if block else None, s)
+        for s, block in st.with_their_blocks(statements)
+        if not isinstance(s, st.Block)
+    ]
     first: dict[Key, Span] = {}
     found = []
     for block, statement in sorted(placed, key=lambda pair: pair[1].span.line):

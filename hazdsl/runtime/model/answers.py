@@ -145,7 +145,21 @@ class RouteAnswers(Answers):
                     if tail not in seen:
                         seen.add(tail)
                         waiting.append(tail)
-        return arcs
+        return self._without_dead_ends(arcs) if any(costs[arc] <= 2 * slack for arc in arcs) else arcs
+
+    def _without_dead_ends(self, arcs: list[int]) -> list[int]:
+        """A road of zero length is tied in both directions, even where it leads nowhere or starts past the end."""
+        trip, tail, head = self.trip, self.trip.graph.tail, self.trip.graph.head
+        while True:
+            before: dict[int, set[int]] = {trip.origin: {ABSENT}}
+            after: dict[int, set[int]] = {trip.destination: {ABSENT}}
+            for arc in arcs:
+                before.setdefault(head[arc], set()).add(tail[arc])
+                after.setdefault(tail[arc], set()).add(head[arc])
+            kept = [a for a in arcs if before.get(tail[a], set()) - {head[a]} and after.get(head[a], set()) - {tail[a]}]
+            if len(kept) == len(arcs):
+                return kept
+            arcs = kept
 
     def _path_from(self, reached_by: dict[int, int]) -> Floats:
         path, node = np.zeros(len(self.program.cost)), self.trip.destination

@@ -200,7 +200,7 @@ class ProblemBuilder:
     def _members(self, owner: Ints, row_owner: Ints, is_objective: Any) -> list[Follower]:
         count = sum(len(family.keys) for family in self._followers.values())
         columns, rows = positions_by_group(owner, count), positions_by_group(row_owner, count)
-        members = []
+        members: list[Follower] = []
         for name, family in self._followers.items():
             for position, key in enumerate(_plain_keys(family.keys)):
                 own, trip = rows[family.first + position], family.trips[position] if family.trips else None

@@ -49,5 +49,6 @@ def linear_rows(problem: Problem, rows: np.ndarray) -> Milp:
     milp = Milp()
     milp.add_columns(len(problem.lower), problem.lower, problem.upper, problem.integer)
     lower, upper = np.where(problem.equality & rows, limit, -np.inf), np.where(rows, limit, np.inf)
-    milp.add_rows(len(rows), *(part[columns != ABSENT] for part in (terms.row, columns, terms.coef)), lower, upper)
+    varying = columns != ABSENT
+    milp.add_rows(len(rows), terms.row[varying], columns[varying], terms.coef[varying], lower, upper)
     return milp

@@ -118,6 +118,8 @@ class _Run:
 
     def _prepare(self, problem: Problem, data: Data) -> tuple[str, SingleLevel | None]:
         method, engines = self.script.method, self.script.engines
+        if method == "two-stage" and problem.coverages and not problem.followers:
+            method = "auto"  # with no routes, the first stage has nothing to do
         obstacle = None
         if method == "auto" and "routing" in engines and engines["routing"][0](problem) is None:
             return "routing", None
@@ -135,7 +137,7 @@ class _Run:
     def _result(self, search: Search, data: Data) -> Json:
         problem, plan, bound = search.problem, search.best, search.bound
         notes = search.notes + ["stopped by Ctrl-C"] * search.interrupted.is_set()
-        if plan and bound > plan.objective + BOUND_OVERSHOOT * max(plan.magnitude, abs(plan.objective)) + 1e-300:
+        if plan and bound - plan.objective > BOUND_OVERSHOOT * (plan.magnitude or 1.0):
             notes.append("the solver's bound contradicts this verified plan, so it was discarded")
             bound = -math.inf
         if search.unbounded:

@@ -28,8 +28,9 @@ def run_as_program(script: Script) -> int:
     add_solver_flags(parser)
     args = parser.parse_args()
     try:
-        options = solver_options_from(args) | {"progress": sys.stderr.isatty(), "started": started}
-        return print_result(solve_script(script, args.data, settings_from(args.set), **options), args.json)
+        settings, options = settings_from(args.set), solver_options_from(args)
+        result = solve_script(script, args.data, settings, progress=sys.stderr.isatty(), started=started, **options)
+        return print_result(result, args.json)
     except HazError as error:
         print(error, file=sys.stderr)
         return EXIT_BAD_INPUT

@@ -173,7 +173,8 @@ def _layers(network: Network, problem: Problem, plan: Plan, values: PlanValues) 
     for family in problem.families.values():
         keys = list(family.columns)
         if family.role in ("decision", "route", "coverage") and (found := _part_of(network, keys)):
-            amounts, totals = plan.values[family.first : family.first + len(keys)], {}  # type: ignore[var-annotated]
+            amounts = plan.values[family.first : family.first + len(keys)]
+            totals: dict[str, float] = {}
             for place in np.flatnonzero(amounts):
                 element = str(keys[place][found[1]] if type(keys[place]) is tuple else keys[place])
                 totals[element] = totals.get(element, 0.0) + float(amounts[place])

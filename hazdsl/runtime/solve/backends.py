@@ -34,7 +34,7 @@ _highs_threads: list[int] = []
 def run_highs(milp: Milp, settings: MilpSettings) -> MilpSolution:
     import highspy
 
-    highs = highspy.Highs()
+    highs: Any = highspy.Highs()
     is_mip = bool(milp.integer.any()) and not settings.relax
     options = {
         "output_flag": False,
@@ -154,7 +154,7 @@ def run_pyomo_solver(milp: Milp, settings: MilpSettings) -> MilpSolution:
 def _as_pyomo_model(milp: Milp, relax: bool) -> Any:
     import pyomo.core as core
 
-    def finite(bound: float) -> float | None:
+    def finite(bound: Any) -> float | None:
         return float(bound) if math.isfinite(bound) else None
 
     rows, columns, coefs, row_lower, row_upper = milp.matrix()

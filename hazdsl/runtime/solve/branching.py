@@ -102,6 +102,8 @@ class _BranchingSearch:
         values, bound = self._polish(branch, milp, solution)
         branch = replace(branch, bound=max(branch.bound, bound))
         plan = self._offer(values)
+        if not branch.zeros and not branch.conditions:
+            self.search.raise_bound(bound)  # as it is, so that a bound above a verified plan gets noticed
         if solution.status != "optimal" or (self.search.best and self.search.closes(branch.bound)):
             return self._leave(branch)
         if not self._split(branch, values, plan):

@@ -133,7 +133,7 @@ def read_single_level(model: Any, problem: Problem) -> SingleLevel:
     rows: list[int] = []
     columns: list[int] = []
     coefs: list[float] = []
-    sides = []
+    sides: list[tuple[float, float]] = []
     for constraint in model.component_data_objects(core.Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         used, weights, constant = linear(body, constraint)
@@ -162,7 +162,8 @@ def read_single_level(model: Any, problem: Problem) -> SingleLevel:
         for column, variable in _entries_of(model, family):
             single.columns[column] = column_of[id(variable)]
     single.pairs = [(column_for(first), column_for(second)) for first, second in model.complementary]
-    single.products = [(*(column_of[id(v)] for v in parts), span) for *parts, span in model.products]  # type: ignore[misc]
+    for result, switch, amount, span in model.products:
+        single.products.append((column_of[id(result)], column_of[id(switch)], column_of[id(amount)], span))
     single.duals = {name: [column_of[id(v)] for d in duals for v in d.values()] for name, duals in model.duals.items()}
     return single
 

@@ -58,9 +58,8 @@ class Milp:
 
     def copy(self) -> Milp:
         twin = copy.copy(self)
-        twin.lower, twin.upper, twin.cost, twin.integer = map(
-            np.copy, (self.lower, self.upper, self.cost, self.integer)
-        )
+        twin.lower, twin.upper = self.lower.copy(), self.upper.copy()
+        twin.cost, twin.integer = self.cost.copy(), self.integer.copy()
         twin._blocks = list(self._blocks)
         return twin
 

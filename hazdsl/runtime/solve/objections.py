@@ -50,9 +50,9 @@ class Objector:
             return tuple(Condition((int(follower.columns[arc]),), (1.0,), 0.0) for arc in cycle)
         size = float(np.abs(cost) @ np.maximum(np.abs(answer), np.abs(answers.some)))
         if isinstance(answers, RouteAnswers):
-            is_optimal = np.isin(np.flatnonzero(answer), answers.tied).all()
+            is_optimal = set(np.flatnonzero(answer).tolist()) <= set(answers.tied)
         else:
-            is_optimal = cost @ (answer - answers.some) <= 100 * TIE_TOLERANCE * size
+            is_optimal = float(cost @ (answer - answers.some)) <= 100 * TIE_TOLERANCE * size
         if not is_optimal:
             return self._to_direction(number, answers, answers.some, 0.0, [])
         if row is None:

@@ -91,6 +91,10 @@ def use_proved_bounds(single: SingleLevel, problem: Problem) -> None:
             np.minimum(milp.upper[duals], bound),
         )
     lower, upper = implied_bounds(milp)
+    # With every product bounded, strong duality does the work of the pairs, and their binaries would only be ballast.
+    spared = len(single.pairs) * (
+        bool(single.products) and all(np.isfinite((upper - lower)[p[2]]) for p in single.products)
+    )
     for result, switch, amount, span in single.products:
         low, high = min(0.0, lower[amount]), max(0.0, upper[amount])
         if span and not math.isfinite(high - low):
@@ -98,16 +102,18 @@ def use_proved_bounds(single: SingleLevel, problem: Problem) -> None:
                 "a factor of this product is unbounded", span, "declare its bounds, as in `var x in [0, 100]`"
             )
         milp.lower[result], milp.upper[result] = low, high
-        remainder, off = milp.add_columns(2, [low, 0.0], [high, 1.0]).tolist()
+        remainder, off = milp.add_columns(2, [low, 0.0], [high, 1.0], [False, True]).tolist()
         milp.add_row([result, remainder, amount], [1, 1, -1], 0, 0)
         milp.add_row([switch, off], [1, 1], 1, 1)
         single.pairs += [(result, off), (remainder, switch)]
     single.products = []
     lower, upper = implied_bounds(milp)
     size = np.maximum(np.abs(lower), np.abs(upper))
-    for first, second in single.pairs:
+    for first, second in single.pairs[spared:]:
         if all(USABLE_BIG_M[0] < size[column] < USABLE_BIG_M[1] for column in (first, second)):
             choice = int(milp.add_columns(1, 0, 1, True)[0])
+            if milp.integer[second] and size[second] == 1 and lower[second] == 0:
+                milp.add_row([second, choice], [1, 1], 1, 1)
             for sign, ends in ((1.0, upper), (-1.0, -lower)):
                 reach = [max(ends[column], USABLE_BIG_M[0]) * (ends[column] > 0) for column in (first, second)]
                 milp.add_row([first, choice], [sign, -reach[0]], upper=0.0)

@@ -165,7 +165,7 @@ class Unknown(MomentDistribution):
         return self._unless_certain(2 * self.center - self.inverse(self._checked(level)))
 
     def cumulative(self, value: float) -> float:
-        margin = max(0.0, value - self.center) ** 2
+        margin = max(0.0, value - float(self.center)) ** 2
         return margin / (margin + self.deviation**2)
 
     def at_least(self, value: float) -> float:

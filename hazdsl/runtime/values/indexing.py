@@ -15,7 +15,7 @@ from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean,
 from hazdsl.runtime.model.problem import entry_label, key_parts
 
 LONGEST_RANGE = 5_000_000
-MOST_ENTRIES = 50_000_000  # of one statement: its indices times the lengths of its sums
+MOST_ENTRIES = 20_000_000  # of one statement: its indices times the lengths of its sums
 _ranges_made = [0]  # since the current statement began: ranges that depend on an index escape `check_size`
 
 
@@ -25,7 +25,7 @@ def explained(error: Exception, span: Span, where: str = "") -> HazError:
     if isinstance(error, HazError):
         found = error.diagnostics
         return HazError(*(d if d.span.file else replace(d, span=span, message=d.message + suffix) for d in found))
-    causes = {ZeroDivisionError: "division by zero", OverflowError: "a number is too large"}
+    causes: dict[type, str] = {ZeroDivisionError: "division by zero", OverflowError: "a number is too large"}
     return HazError(Diagnostic(causes.get(type(error), str(error)) + suffix, span))
 
 
@@ -41,11 +41,11 @@ def blame(span: Span) -> Iterator[None]:
         raise explained(error, span) from None
 
 
-def check_size(span: Span, *sets: Callable[[], Members], most: int = MOST_ENTRIES) -> None:
+def check_size(span: Span, *sets: Callable[[], Members]) -> None:
     with blame(span):
         size = math.prod(len(members()) for members in sets)
-    if size > most:
-        raise mistake(f"with this data, this expands to {size:,} entries; the limit is {most:,}", span)
+    if size > MOST_ENTRIES:
+        raise mistake(f"with this data, this expands to {size:,} entries; the limit is {MOST_ENTRIES:,}", span)
 
 
 def whole_range(first: float, last: float) -> Members:
@@ -110,7 +110,7 @@ class Entries(dict[Any, Any]):
         self.name = name
 
     def __missing__(self, key: Any) -> Any:
-        raise mistake(f"`{entry_label(self.name, key)}` does not exist: that index is outside its declaration")
+        raise mistake(f"`{entry_label(self.name, key)}` is outside the declared indices of `{self.name}`")
 
 
 def listed(name: str, keys: list[Any], sizes: list[int], values: list[Any]) -> Entries:

@@ -1,0 +1,5 @@
+import sys
+
+from hazdsl.cli.main import main
+
+sys.exit(main())

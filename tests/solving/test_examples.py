@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import pytest
+
+import hazdsl
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+# Each can be followed on paper.
+ANSWERS = [
+    # Tolls of 4 send both carriers round the centre: 5 * 9 + 2 * 8, and 8 in tolls. An optimist needs only the ties.
+    ("hazmat_tolls", "pessimistic", 61.008),
+    ("hazmat_tolls", "optimistic", 61.006),
+    # Ten drivers pay 7 in all, of which 6 on the bridge that four more drivers cross.
+    ("revenue_tolls", "optimistic", 94),
+    ("revenue_tolls", "pessimistic", 94),
+    # The road from Valley to Capital takes 9 in all, and checking it too leaves a way over the pass.
+    ("interdiction", "optimistic", 9),
+    ("stances", "optimistic", 3 * 4 - 4),
+    ("stances", "pessimistic", 0),
+    # Old Town and Fields, and supplies for all days but the two worst.
+    ("covering", None, 120 + 60 + 2 * 9 + 30),
+]
+
+
+@pytest.mark.parametrize(("name", "stance", "answer"), ANSWERS)
+def test_example(name, stance, answer):
+    result = hazdsl.load(EXAMPLES / name / "model.haz", stance=stance).solve(gap=1e-6)
+    assert (result.status, result.verified) == ("optimal", True)
+    assert result.objective == pytest.approx(answer, rel=1e-6)
+
+
+def test_the_city_needs_more_than_three_teams_and_five_suffice():
+    model = hazdsl.load("mcv")
+    assert model.solve().status == "optimal"
+    assert model.solve(settings={"H": 3}).status == "infeasible"
+    assert "`teams` needs 4, not 3" in hazdsl.diagnose(model, settings={"H": 3})
