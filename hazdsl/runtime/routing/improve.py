@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from hazdsl.runtime.model.problem import Flags, Floats, Ints, sum_by_group
+from hazdsl.runtime.routing.annealing import RoadAnnealer, can_anneal
 from hazdsl.runtime.routing.estimate import PlanEstimator, RouteSet
 from hazdsl.runtime.routing.structure import RoutingModel
 from hazdsl.runtime.solve.milp import Milp
@@ -45,40 +47,84 @@ class PlanImprover:
         leader, switch_columns = model.leader, {column for column, _ in model.switches}
         self.others = [k for k, whole in enumerate(leader.integer) if whole and k not in switch_columns]
         self.idle_off = np.array([*model.idle_off, False])
+        self.annealer = RoadAnnealer(model, self.estimator) if can_anneal(model) else None
         self.best: RoadSetting | None = None
-        self.stop_at, self.cancelled = 0.0, False
+        self.stop_at, self.cancelled, self.wanderings = 0.0, False, 0
 
     @property
     def tired(self) -> bool:
-        return self.estimator.work > self.stop_at or self.cancelled or self.search.seconds_left <= 0
+        return self.estimator.work > self.stop_at or self.halted
+
+    @property
+    def halted(self) -> bool:
+        return self.cancelled or self.search.seconds_left <= 0
 
     def run(self, hint: PlanHint, values: Floats | None, effort: float) -> Floats | None:
         """A decision that seems better than any that this has found before, if it finds one."""
+        self.stop_at = end = self.estimator.work + effort
+        before = self.best
+        if values is not None:
+            self._fix(values)
+            setting = self._rounded(hint, values)
+            if self.annealer and self.best and not setting.broken:
+                setting = self._annealed(setting.on, 12, 0.02)
+            self._polish(setting, hint)
+        while self.annealer and self.best and self.estimator.work < end and not self.halted:
+            self._polish(self._wander(self.annealer, self.best), hint)
+        return self.model.decision(self.best.values) if self.best and self.best is not before else None
+
+    def _wander(self, annealer: RoadAnnealer, best: RoadSetting) -> RoadSetting:
+        """Take turns: the best roads with new sites, twice; new roads and sites; the best plan, heated again."""
+        self.wanderings += 1
+        self._fix(best.values)
+        if self.wanderings % 4 == 0 or annealer.movable.sum() < 2:
+            return self._annealed(best.on, 12, math.exp(annealer.random.uniform(math.log(0.005), math.log(0.05))))
+        self._fix(annealer.fresh_sites(self.allowed, best.values, self.estimator.sizes))
+        if self.wanderings % 2:
+            return self._annealed(best.on, 7, 0.007)
+        return self._annealed(self._safest_roads(), 12, 0.02)
+
+    def _safest_roads(self) -> Flags:
+        on = np.zeros(len(self.idle_off), bool)
+        on[self.estimator.switches_of(self.safest)[1]] = on[-1] = True
+        return on
+
+    def _fix(self, values: Floats) -> None:
         estimator = self.estimator
-        self.stop_at = estimator.work + effort
-        levels = self._levels(hint)
-        if values is None:
-            return None
         estimator.fix(np.where(self.model.leader.integer, np.round(values), values))
         self.allowed = self._allowed()
         self.safest = estimator.safest(self.allowed)
         self.least = estimator.costs_of(self.safest)
-        used = np.zeros(len(levels), bool)
-        used[estimator.switches_of(self.safest)[1]] = True
-        starts = [levels > threshold for threshold in (1e-6, 0.25, 0.49)] + [used, self.allowed]
+
+    def _rounded(self, hint: PlanHint, values: Floats) -> RoadSetting:
+        """The best of a few ways to round the switches."""
+        estimator, levels = self.estimator, self._levels(hint)
+        starts = [levels > threshold for threshold in (1e-6, 0.25, 0.49)] + [self._safest_roads(), self.allowed]
         given = np.append(np.abs(values[estimator.switch_column] - estimator.switch_value) < 0.5, True)
         settings = [self._setting(np.where(self.idle_off, on & self.allowed, given)) for on in starts]
         if not self.idle_off[:-1].all():
             settings.append(self._setting(self.allowed))
-        if self.best:
+        if self.best and not self.annealer:
             settings.append(self._setting(self.best.on & self.allowed))
-        setting = min(settings, key=lambda each: (each.broken, each.objective))
-        if len(self.safest.stranded) == 0:
+        return min(settings, key=lambda each: (each.broken, each.objective))
+
+    def _annealed(self, on: Flags, steps_per_road: int, heat: float) -> RoadSetting:
+        annealer, estimator = self.annealer, self.estimator
+        assert annealer
+        start = on & self.allowed, self.allowed, estimator.values, estimator.sizes
+        on, values = annealer.run(*start, steps_per_road * len(on), heat, lambda: self.halted)
+        estimator.work, annealer.work = estimator.work + annealer.work, 0.0
+        self._fix(values)
+        return self._setting(on)
+
+    def _polish(self, setting: RoadSetting, hint: PlanHint) -> None:
+        best = self.best
+        hopeless = best and self.annealer and setting.objective > best.objective + 0.01 * abs(best.objective)
+        if not hopeless and not len(self.safest.stranded):
+            self.stop_at = max(self.stop_at, self.estimator.work + 0.2 * bool(best and self.annealer))
             setting = self._descend(setting, hint)
-        if setting.broken or (self.best and not setting.beats(self.best)):
-            return None
-        self.best = setting
-        return self.model.decision(setting.values)
+        if not setting.broken and (not best or setting.beats(best)):
+            self.best = setting
 
     def _levels(self, hint: PlanHint) -> Floats:
         """For each switch, the largest share of a commodity that needs it."""

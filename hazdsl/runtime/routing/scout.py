@@ -14,6 +14,8 @@ from hazdsl.runtime.routing.improve import PlanHint, PlanImprover
 from hazdsl.runtime.routing.master import RouteMaster
 from hazdsl.runtime.solve.search import Search
 
+LONGEST_SCOUTING = 1.5
+SCOUTING_GAP = 0.02
 FIRST_SCOUTING = 0.3  # in units of work, roughly seconds: an easy problem ends before SciPy is even imported
 
 
@@ -25,8 +27,8 @@ class PlanScout:
         self.improver: PlanImprover | None = None
         self.helper = ThreadPoolExecutor(1) if search.options.threads != 1 else None
         self.pending: Callable[[], Floats | None] | None = None
-        self.pause = 2.0  # the tree's work between searches, for each unit of the last search's
-        self.effort = 0.0
+        self.failures = 0
+        self.began = self.effort = 0.0  # the tree's work and the local search's when the last search began
         large = sum(len(commodity.graph.tails) for commodity in master.model.commodities) > 200_000
         self.due = 0.0 if large else FIRST_SCOUTING
 
@@ -36,13 +38,14 @@ class PlanScout:
             return
         if self.pending:
             self._collect()
-            return
+            if master.work < self.due:
+                return
         self.improver = improver = self.improver or PlanImprover(master.model, self.search)
         shares = enumerate(point.shares.values())
         hint = PlanHint([(k, route.arcs, share) for k, used in shares for route, share in used], np.array(point.values))
-        self.effort = improver.estimator.work
+        self.began, self.effort = master.work, improver.estimator.work
         values = improver.choose_sites(hint)
-        effort = min(3.0, 0.3 * master.work)
+        effort = min(LONGEST_SCOUTING * (1 if improver.annealer else 2), 0.3 * master.work)
         job = partial(improver.run, hint, values, effort)
         if self.search.best is None:
             self.pending = job
@@ -55,8 +58,12 @@ class PlanScout:
         decision, before, self.pending = self.pending(), self.search.objective, None
         if decision is not None:
             self.search.offer(decision)
-        self.pause = 1.0 if self.search.objective < before else min(1.5 * self.pause, 30.0)
-        self.due = self.master.work + self.pause * (self.improver.estimator.work - self.effort)
+        self.failures = 0 if self.search.objective < before else self.failures + 1
+        # The narrower the gap and the longer the drought, the less there is to hope for.
+        pause = min(30.0, (1 + self.failures) * SCOUTING_GAP / max(self.search.gap_to(self.search.bound), 1e-9))
+        if self.search.best is None or self.master.model.coupled_rows:
+            pause = min(1.0 + self.failures, 30.0)
+        self.due = self.began + (1 + pause) * (self.improver.estimator.work - self.effort)
 
     def close(self) -> None:
         """Stop the search that is under way. When time has run out, what it has found so far still counts."""

@@ -1,0 +1,244 @@
+"""The routing engine against trying every decision."""
+
+import math
+import os
+from itertools import product
+
+import numpy as np
+import pytest
+from enumeration import chance, exposed, least_risk, outcomes
+from hypothesis import given
+from hypothesis import strategies as st
+from towns import Town, quick, road, shipment, towns
+
+from hazdsl.runtime.model.problem import LEADER
+from hazdsl.runtime.model.verify import evaluate_plan
+from hazdsl.runtime.routing import scout
+from hazdsl.runtime.solve.search import Search, SolveOptions
+
+# For a longer hunt than the suite has time for: HAZDSL_TEST_EFFORT=20 pytest tests/routing
+EFFORT = int(os.environ.get("HAZDSL_TEST_EFFORT", "1"))
+STANCES = st.sampled_from(["pessimistic", "optimistic"])
+
+
+@st.composite
+def busy_towns(draw):
+    """More shipments than `towns` has, on roads whose risk and length pull apart, so that the tree must branch."""
+    random = draw(st.randoms(use_true_random=True))
+    nodes = "ABCDEF"
+    pairs = [*zip(nodes, nodes[1:], strict=False), ("A", "F")]
+    pairs += [tuple(sorted(random.sample(nodes, 2))) for _ in range(3)]
+    lengths = random.choice([(6, 6, 12), (4, 5, 6, 7, 9, 11, 14), (2.1, 4.2, 6.3)])
+    links = [road(*pair, random.choice(lengths), random.randint(1, 6) ** 3, random.random() < 0.08) for pair in pairs]
+    kinds = ["solid", "gas", "liquid"]
+    count = random.randint(5, 8)
+    return Town(
+        links,
+        [shipment(str(k), *random.sample(nodes, 2), random.randint(1, 9), random.choice(kinds)) for k in range(count)],
+    )
+
+
+def assert_proved(search, expected):
+    if expected is None or expected == math.inf:
+        assert (search.best, search.bound) == (None, math.inf)
+    else:
+        assert search.objective == pytest.approx(expected, rel=1e-6, abs=1e-9 * search.best.magnitude)
+        assert search.closes(search.bound) and search.bound <= search.objective + 1e-12 * search.best.magnitude
+
+
+def separable_risk(outcome, stance):
+    pick = max if stance == "pessimistic" else min
+    alone = [
+        [[] for _ in outcome.paths[:k]] + [None] + [[] for _ in outcome.paths[k + 1 :]]
+        for k in range(len(outcome.paths))
+    ]
+    return sum(
+        pick(sum(outcome.load([path if slot is None else slot for slot in slots]).values()) for path in paths)
+        for slots, paths in zip(alone, outcome.paths, strict=True)
+    )
+
+
+@quick(60 * EFFORT)
+@given(towns(), st.sampled_from(["mcv", "mcn"]), STANCES, st.integers(0, 2), st.sampled_from([0.5, 0.99]))
+def test_small_towns(engine, town, name, stance, teams, omega):
+    search = engine.solve(engine.problem(name, town.tables, stance=stance, H=teams, omega=omega))
+    assert_proved(search, least_risk(town, stance, must_cover=name == "mcv", H=teams, omega=omega))
+
+
+@quick(12 * EFFORT)
+@given(busy_towns(), st.sampled_from(["mcv", "mcn"]), STANCES, st.booleans())
+def test_busy_towns_with_and_without_the_local_search(engine, town, name, stance, scouting):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scout, "FIRST_SCOUTING", 0.0 if scouting else math.inf)
+        search = engine.solve(engine.problem(name, town.tables, stance=stance, H=1, omega=0.99))
+    every = outcomes(town, must_cover=name == "mcv", H=1, omega=0.99)
+    assert_proved(search, min((separable_risk(outcome, stance) for outcome in every), default=None))
+
+
+EQUITY = """
+param w = 0
+let theta = worst(risk)
+let mu = worst(max(arc_risk[a] for a in roads.arcs))
+leader government {
+    minimize w * theta + (1 - w) * mu
+}
+"""
+
+
+@quick(20 * EFFORT)
+@given(
+    towns() | busy_towns().map(lambda town: Town(town.links[:8], town.shipments[:5])),
+    STANCES,
+    st.sampled_from([0, 0.1, 0.6]),
+)
+def test_each_row_has_its_own_worst_routes(engine, town, stance, w):
+    search = engine.solve(engine.problem("mcn", town.tables, EQUITY, stance, H=1, w=w))
+    pairs = (pair for outcome in outcomes(town, must_cover=False, H=1) for pair in outcome.theta_and_mu(stance))
+    assert_proved(search, min((w * theta + (1 - w) * mu for theta, mu in pairs), default=None))
+
+
+def in_leader(*lines):
+    return "leader government {\n" + "\n".join(lines) + "\n}\n"
+
+
+def in_carrier(*lines):
+    return "follower carrier[c in shipments] {\n" + "\n".join(lines) + "\n}\n"
+
+
+CLOSED = "sum(1 - open[e] for e in roads.links)"
+UNIT = "param unit = sum(R[c, a] for c in shipments, a in roads.arcs) / 40\n"
+VARIATIONS = {
+    "cap on closures": in_leader(f"{CLOSED} <= 1"),
+    "closures required": in_leader(f"{CLOSED} == 2"),
+    "priced closures and teams": UNIT
+    + in_leader(f"minimize risk + unit * ({CLOSED} + sum(team[m] for m in roads.nodes))"),
+    "integer slack": UNIT
+    + in_leader("var extra integer in [0, 2]", f"{CLOSED} <= extra", "minimize risk + unit * extra"),
+    "risk only capped": UNIT
+    + in_leader("risk <= 25 * unit", f"minimize {CLOSED} + 2 * sum(team[m] for m in roads.nodes)"),
+    "cap on each road": UNIT + in_leader("cap[a in roads.arcs]: arc_risk[a] <= 9 * unit"),
+    "cap on distance": in_leader(
+        "sum(a.length * uses[c, a] for c in shipments, a in roads.arcs) <= 12 * size(shipments)"
+    ),
+    "coverage rewarded": UNIT + in_leader("minimize risk - unit * covered_arcs"),
+    "coverage resented": UNIT + in_leader("minimize risk + unit * covered_arcs"),
+    "teams placed in full": in_leader("sum(team[m] for m in roads.nodes) == 1", 'team["A"] <= team["B"]'),
+    "factor outside routes": UNIT
+    + in_leader("minimize risk + unit * sum(response.factor[a] * open[a.link] for a in roads.arcs)"),
+    "discount when covered": in_leader(
+        "minimize sum(R[c, a] * (1 - 0.7 * response.covered[a]) * uses[c, a] for c in shipments, a in roads.arcs)"
+    ),
+    "teams in the way": in_leader(
+        "sum(team[m] for m in roads.nodes) >= 1",
+        "minimize sum(R[c, a] * (1 + team[a.tail]) * response.factor[a] * uses[c, a] for c in shipments, a in roads.arcs)",
+    ),
+    "worst exposure": in_leader(
+        "var peak >= 0",
+        "each[c in shipments, a in roads.arcs]: exposed[c, a] * response.factor[a] * uses[c, a] <= peak",
+        "minimize peak",
+    ),
+    "factor for each site": in_leader(
+        "coverage response[a in roads.arcs] by team[m] for m in roads.nodes {",
+        "t[m, a] <= 40",
+        "factor t[m, a] / 10 else 3",
+        "}",
+    ),
+    "risks of their own": in_leader(
+        "minimize sum((c.trucks + a.density / 300) * response.factor[a] * uses[c, a] for c in shipments, a in roads.arcs)"
+    ),
+    "only covered roads": in_carrier("safe[a in roads.arcs]: uses[a] <= response.covered[a]"),
+    "district ban for one class": in_leader("var ban binary", "ban + sum(team[m] for m in roads.nodes) <= 1")
+    + in_carrier('curfew[a in roads.arcs if a.density > 500 and c.hazmat != "gas"]: uses[a] <= 1 - ban'),
+    "one switch both ways": in_leader("var east binary")
+    + in_carrier(
+        'one[a in roads.arcs if a.tail == "B"]: uses[a] <= east',
+        'two[a in roads.arcs if a.head == "C"]: uses[a] <= 1 - east',
+    ),
+    "carriers mind the crowds": in_carrier(
+        "minimize sum((a.length + c.trucks * a.density / 100) * uses[a] for a in roads.arcs)"
+    ),
+    "nothing to switch": in_carrier("drop permitted") + in_leader("fix open[e in roads.links] = 1"),
+    "a road stays open": in_leader("fix open[e in roads.links if e.density > 600] = 1"),
+}
+
+
+def best_of_all_decisions(problem):
+    """The verifier's verdict on every setting of the integer decisions that has at most one team."""
+    families = [family for family in problem.families.values() if family.role == "decision"]
+    own = [k for family in families for k in family.columns.values() if problem.owner[k] == LEADER]
+    teams = list(problem.families["team"].columns.values())
+    rest = [column for column in own if problem.integer[column] and column not in teams]
+    best = math.inf
+    for values in product(*(range(int(problem.lower[k]), int(problem.upper[k]) + 1) for k in rest)):
+        for team in [[], *teams]:
+            decision = np.zeros(len(problem.lower))
+            decision[rest], decision[team] = values, 1
+            plan = evaluate_plan(problem, decision)
+            if len(plan.answers) < len(problem.followers) and "safe" not in {row.name for row in problem.row_families}:
+                break  # no team mends a broken route
+            best = min(best, plan.objective if plan.verified else math.inf)
+    return best
+
+
+@pytest.mark.parametrize("variation", VARIATIONS)
+@quick(2 * EFFORT)
+@given(towns(most_links=5).filter(lambda town: len(town.shipments) > 1), STANCES)
+def test_variations(engine, variation, town, stance):
+    problem = engine.problem("mcn", town.tables, VARIATIONS[variation], stance, H=1, omega=0.99)
+    assert_proved(engine.solve(problem), best_of_all_decisions(problem))
+
+
+@quick(6 * EFFORT)
+@given(towns(most_links=6).filter(lambda town: town.shipments), STANCES, st.sampled_from([1e-6, 2e-5]))
+def test_continuous_multipliers_of_routes(engine, town, stance, tail):
+    town = Town([link | {"rate": 1e-6} for link in town.links], town.shipments)
+    search = engine.solve(engine.problem("cvar", town.tables, stance=stance, H=1, confidence=1 - tail))
+
+    def value_at(outcome, threshold):
+        def beyond(load, link):
+            factor = outcome.factor[next(k for k, other in enumerate(town.links) if other is link)]
+            return chance(load, link) * max(0, exposed(load, link) * factor - threshold) / factor
+
+        return threshold + outcome.total(stance, beyond) / tail
+
+    def cvar(outcome):
+        """Convex in the threshold for a pessimist. For an optimist, least at a consequence or at 0."""
+        losses = [exposed(s, link) * outcome.factor[k] for s in town.shipments for k, link in enumerate(town.links)]
+        low, high = 0, max(losses)
+        for _ in range(60 if stance == "pessimistic" and any(len(paths) > 1 for paths in outcome.paths) else 0):
+            left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+            low, high = (low, right) if value_at(outcome, left) <= value_at(outcome, right) else (left, high)
+        return min(value_at(outcome, threshold) for threshold in {low, 0, *losses})
+
+    assert_proved(search, min(map(cvar, outcomes(town, H=1)), default=None))
+
+
+class Impatient(Search):
+    """Runs out of time after being asked so often, and records every bound."""
+
+    def __init__(self, problem, questions):
+        super().__init__(problem, SolveOptions(gap=1e-7, threads=1))
+        self.questions, self.bounds = questions, []
+
+    @property
+    def seconds_left(self):
+        self.questions -= 1
+        return 1e6 if self.questions > 0 else 0.0
+
+    def raise_bound(self, bound):
+        self.bounds.append(bound)
+        super().raise_bound(bound)
+
+
+@quick(10 * EFFORT)
+@given(busy_towns(), STANCES, st.sampled_from([1, 9]))
+def test_the_bound_holds_wherever_time_runs_out(engine, town, stance, closures):
+    problem = engine.problem("mcn", town.tables, in_leader(f"{CLOSED} <= {closures}"), stance, H=1)
+    every = outcomes(town, must_cover=False, H=1)
+    risks = (separable_risk(each, stance) for each in every if len(town.links) - len(each.open) <= closures)
+    optimum = min(risks, default=math.inf)
+    for questions in (1, 2, 3, 5, 8, 13, 21, 34, 55, 10_000):
+        search = engine.solve(problem, Impatient(problem, questions))
+        assert max(search.bounds, default=0) <= optimum * (1 + 1e-7)
+        assert search.objective >= optimum * (1 - 1e-9)
+    assert_proved(search, optimum)
