@@ -111,7 +111,7 @@ def _draw_legend(axes: Any, scene: Scene, theme: Theme | None) -> None:
         headings = [("", {}), (theme.layer.name, {"weight": "bold"})]
         headings += [(theme.caption, {"color": MUTED, "size": 7})] * bool(theme.caption)
         entries += [(Line2D([], [], linestyle=""), text) for text, _ in headings]
-        entries += [(_swatch(mark), mark.label) for mark in theme.marks]
+        entries += [(_swatch(mark), mark.label) for mark in theme.marks if mark.label]
     if not entries:
         return
     handles, texts = [handle for handle, _ in entries], [textwrap.fill(printable(text), 26) for _, text in entries]
@@ -189,8 +189,8 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
 
 
 def _card(study: Runs) -> Figure:
-    run = study.runs[0]
     if study.kind == "plan":
+        run = study.runs[0]
         figures = [
             ("objective", run["objective"]),
             *scalars(run["outputs"]).items(),

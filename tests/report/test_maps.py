@@ -1,5 +1,6 @@
 """What is drawn, and where."""
 
+import copy
 import math
 from itertools import combinations
 
@@ -55,6 +56,13 @@ def test_layers_follow_what_variables_are_indexed_by(tolls, interdiction):
     (hit,) = [mark for mark in scene.legend if mark.label == "hit"]
     assert hit.places == [(scene.geometry.along(scene.plan.roads["m-t"])[0], 0)]
     assert [road.id for road in scene.roads if road.used] == ["s-m", "m-t"]
+
+
+def test_a_toll_that_nobody_pays_is_hollow(tolls):
+    plan = plan_of(copy.deepcopy(tolls.data))
+    plan.amounts[0].values["A>C"] = 9
+    scene = Scene(plan)
+    assert [mark.lines for mark in scene.themes[0].marks if mark.key == "hollow"] == [[scene.geometry.lines["A-C"]]]
 
 
 def test_closures_show_however_they_are_indexed(bans):
