@@ -36,7 +36,7 @@ def render_page(study: Runs, title: str | None = None, layer: str | None = None)
     context: Json = {"study": study, "title": title or study.name, "version": __version__}
     context["plans"] = [_render("plan.html.j2", **_plan_context(*plan)) for plan in _scenes(study.runs, layer)]
     if study.kind != "plan":
-        context |= {"charts": charts_of(study), "labels": run_labels(study), "runs": _overview(study)}
+        context |= {"charts": charts_of(study), "labels": run_labels(study), "runs": tables.runs_table(study)}
         first, *others = [run["notes"] for run in study.runs] or [[]]
         context["notes"] = [note for note in first if all(note in notes for notes in others)]
     style, script = ((TEMPLATES / "report" / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
@@ -60,14 +60,6 @@ def _scenes(runs: list[Json], layer: str | None) -> Iterator[tuple[Json, list[Sc
     shared = {key: shared_classes(group) for key, group in alike.items()}
     for run, its_plans in zip(runs, plans, strict=True):
         yield run, [Scene(plan, layer, shared[run["data"], plan.name]) for plan in its_plans]
-
-
-def _overview(study: Runs) -> tables.Table:
-    """Why a run has no plan is left to the run's own part of the page."""
-    table = tables.runs_table(study)
-    if table.header[-1] == "why" and any(run["objective"] is None for run in study.runs):
-        return tables.Table(table.name, table.header[:-1], [row[:-1] for row in table.rows])
-    return table
 
 
 def _plan_context(run: Json, scenes: list[Scene]) -> Json:

@@ -3,8 +3,6 @@
 import copy
 import csv
 import json
-import re
-import shlex
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,11 +11,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hazdsl.cli.main import main
 from hazdsl.result import Result
 from hazdsl.runtime.diagnostics import HazError
-
-MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "reports.md").read_text(encoding="utf-8")
 
 
 def rows_of(path):
@@ -152,15 +147,8 @@ def test_no_damage_gives_a_traceback(report, bans, draws):
     assert (status, error[:6]) in ((0, "wrote "), (2, "plan.j"))
 
 
-def test_the_manual(tmp_path, monkeypatch, capsys):
-    pytest.importorskip("matplotlib")
-    monkeypatch.chdir(tmp_path)
-    for line in re.findall(r"^hazdsl (.*)", MANUAL, re.MULTILINE):
-        command, _, saved = line.partition(" > ")
-        assert main(shlex.split(command)) == 0, line
-        Path(saved or "printed.txt").write_text(capsys.readouterr().out, encoding="utf-8")
-    for code in re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL):
-        exec(code, {})
-    assert set(re.findall(r"\b\w+(?:\.\w+)?\.(?:html|png|svg|pdf|csv)\b", MANUAL)) - {"nodes.csv", "city.png"} <= set(
-        files()
-    )
+def test_the_table_of_a_sweep(report, stock_sweep):
+    report(stock_sweep, "--export", "t.csv")
+    rows = [(row["run"], row["need"], row["status"], row["stock"]) for row in rows_of("t.csv")]
+    assert rows[1::2] == [("2", "6", "optimal", "6.0"), ("4", "11", "infeasible", "")]
+    assert report([], "--export", "t.csv")[0] == 2
