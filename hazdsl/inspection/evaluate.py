@@ -40,7 +40,7 @@ def _price(model: Model, plan: Result | PathLike, inputs: tuple[Any, Any, Any]) 
 
     from hazdsl.runtime.model.verify import evaluate_plan
     from hazdsl.runtime.run.result import describe_plan, empty_result
-    from hazdsl.studies.plans import decision_from_result, decision_from_table
+    from hazdsl.inspection.plans import decision_from_result, decision_from_table
 
     script = model.linked
     data = script.load_data(*inputs)
