@@ -77,9 +77,9 @@ class Model:
 
     @property
     def name(self) -> str:
-        return " + ".join(
-            Path(source.name).stem for source in (self.source, *self.overlays) if source.name != "<variant>"
-        )
+        """A file that is just called model.haz goes by the name of its folder."""
+        paths = (Path(source.name) for source in (self.source, *self.overlays) if source.name != "<variant>")
+        return " + ".join(path.resolve().parent.name if path.stem == "model" else path.stem for path in paths)
 
     def overlaid(self, text: str) -> Model:
         """With more statements laid over it, as a variant's are."""

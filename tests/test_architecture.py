@@ -20,6 +20,7 @@ LAYERS = [
     "report",
     "result",
     "model",
+    "inspection",
     "studies",
     "__init__",
     "cli",

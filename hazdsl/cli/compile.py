@@ -25,7 +25,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> int:
     model, suffix = model_from(args), Path(args.output or "").suffix.lower()
     if suffix in (".lp", ".mps"):
-        from hazdsl.studies.export import export_single_level
+        from hazdsl.inspection.export import export_single_level
 
         for warning in export_single_level(model, args.output, args.data, settings_from(args.set)):
             print(warning, file=sys.stderr)

@@ -21,11 +21,12 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from hazdsl.studies.evaluate import evaluate
+    from hazdsl.inspection.evaluate import evaluate
 
     model = model_from(args)
     check_report_paths(args, [*model.files, args.plan])
     result = evaluate(model, args.plan, args.data, settings_from(args.set))
-    status = print_result(result.data, args.json)
-    write_reports(args, result.data, result.inputs)
-    return status
+    try:
+        return print_result(result.data, args.json)
+    finally:  # even if the reader of the output has gone
+        write_reports(args, result.data, result.inputs)

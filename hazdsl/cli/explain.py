@@ -17,7 +17,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from hazdsl.studies.explain import explain
+    from hazdsl.inspection.explain import explain
 
     print(explain(model_from(args), args.data, settings_from(args.set), args.latex))
     return 0

@@ -32,10 +32,11 @@ def run(args: argparse.Namespace) -> int:
     check_report_paths(args, model.files)
     result = model.solve(args.data, settings, progress=sys.stderr.isatty(), started=args.started, **options)
     if result.status == "infeasible":
-        from hazdsl.studies.diagnose import DIAGNOSIS_SECONDS, diagnose
+        from hazdsl.inspection.diagnose import DIAGNOSIS_SECONDS, diagnose
 
         seconds_left = (args.time_limit or math.inf) - (time.monotonic() - args.started)
         result.notes[:0] = diagnose(model, args.data, settings, time_limit=min(seconds_left, DIAGNOSIS_SECONDS))
-    status = print_result(result.data, args.json)
-    write_reports(args, result.data, result.inputs)
-    return status
+    try:
+        return print_result(result.data, args.json)
+    finally:  # even if the reader of the output has gone
+        write_reports(args, result.data, result.inputs)

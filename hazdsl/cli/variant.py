@@ -20,7 +20,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from hazdsl.studies.variant import variant_text
+    from hazdsl.inspection.variant import variant_text
 
     model, output = model_from(args), Path(args.output or "-.haz")
     if output.suffix not in (".haz", ""):

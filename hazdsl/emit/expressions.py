@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from hazdsl.checking.calls import MOMENT_DISTRIBUTIONS
 from hazdsl.emit.names import Names
 from hazdsl.ir import expressions as ex
 from hazdsl.ir.algebra import bound_names, conjuncts, free_locals, is_negated, negate
@@ -12,7 +13,7 @@ from hazdsl.ir.precedence import ATOM, NEGATION, OR, PRODUCT, SUM, operand_level
 
 LONGEST_CHAIN = 50  # of `+`; Python's own compiler recurses on each
 _FUNCTIONS = {"key": "key_of", "size": "len", "ceil": "math.ceil", "column": "cell"}
-_DISTRIBUTIONS = ("normal", "lognormal", "weibull", "unknown", "empirical")
+_DISTRIBUTIONS = (*MOMENT_DISTRIBUTIONS, "empirical")
 _REDUCERS = {"min": "least", "max": "greatest", "set": "set_of"}
 
 

@@ -38,9 +38,9 @@ def evaluate(
 def _price(model: Model, plan: Result | PathLike, inputs: tuple[Any, Any, Any]) -> Result:
     import numpy as np
 
+    from hazdsl.inspection.plans import decision_from_result, decision_from_table
     from hazdsl.runtime.model.verify import evaluate_plan
     from hazdsl.runtime.run.result import describe_plan, empty_result
-    from hazdsl.inspection.plans import decision_from_result, decision_from_table
 
     script = model.linked
     data = script.load_data(*inputs)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from hazdsl.ir import expressions as ex
 from hazdsl.ir.algebra import bound_names, claim_name, free_locals, multiply, needed_scope, negate, rebind, substitute
 from hazdsl.ir.statements import Block, Constraint, Model, Objective, Statement, Var
-from hazdsl.ir.terms import Term, from_terms, objective_terms, row_terms
+from hazdsl.ir.terms import Term, from_terms, objective_terms, row_terms, to_terms
 from hazdsl.runtime.diagnostics import HazError, mistake
 
 Branches = list[tuple[ex.Scope, ex.Expr]]
@@ -48,7 +48,7 @@ class _Remover:
     def _objective(self, objective: Objective) -> Iterator[Statement]:
         terms = objective_terms(objective, self.block.scope)
         if not any(map(self._is_extreme, terms)):
-            yield objective
+            yield _plainly(objective, self.block.scope)
             return
         if any(map(self._needs_folding, terms)):
             var = self._declare("objective_bound", (), objective)
@@ -65,7 +65,7 @@ class _Remover:
         terms = row_terms(row)
         extremes = [term for term in terms if self._is_extreme(term, row.defines)]
         if not extremes:
-            yield row
+            yield _plainly(row, row.scope)
             return
         self.rows_made += 1
         if row.op == "==" or self.rows_made > MOST_ROWS:
@@ -115,6 +115,18 @@ class _Remover:
             name, defines = claim_name(f"{var.name}_bound", self.taken), var.name * self.block.is_leader
             row = Constraint(name, var.scope + scope, branch, "<=", var.ref, defines, span=var.span)
             yield from self._row(replace(row, note="the largest is at least each"))
+
+
+def _plainly(statement: Statement, scope: ex.Scope) -> Statement:
+    """Without a first power or a max times zero, which are linear but which Pyomo could not be given."""
+
+    def side(node: ex.Node) -> ex.Node:
+        odd = (
+            part for part in node.walk() if getattr(part, "op", "") in ("^", "min", "max") or isinstance(part, ex.Call)
+        )
+        return from_terms(to_terms(node, scope)) if isinstance(node, ex.Expr) and any(p.varies for p in odd) else node
+
+    return statement.map(side)
 
 
 def _as_max(term: Term, outer: ex.Scope) -> tuple[ex.Expr, Branches]:

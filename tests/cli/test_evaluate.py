@@ -56,6 +56,11 @@ def test_a_result_of_format_1_opens_and_is_priced_on_other_shipments(evaluate):
     assert evaluate("mcv", SAVED, town=other)[1]["stances"] == priced(other, closed, saved.variable("team"))
 
 
+def test_a_result_of_format_1_can_be_reported(cli):
+    assert cli("report", SAVED, "-o", "plan.html")[0] == 0
+    assert "<svg" in Path("plan.html").read_text(encoding="utf-8")
+
+
 def test_equity_gets_its_true_values_from_a_plan_of_another_model(evaluate):
     outputs = evaluate("equity", SAVED)[1]["outputs"]
     assert outputs["mu"] < outputs["theta"] == pytest.approx(hazdsl.Result.load(SAVED).objective)

@@ -84,7 +84,7 @@ def doubling(keyword, first, step):
         (doubling("let", "e0 = x", "e{0} = e{1} + e{1}"), "written out in full"),
         ("\n".join(f"param p{k} = p{k + 1}" for k in range(1500)) + "\nparam p1500 = 1", "nested too deeply"),
         ("param p = sum(1 for i in 1..10^6, j in 1..10^6)", "expands to"),
-        ("param p = sum(size(1..i) for i in 1..10^6)", "too long"),
+        ("param p = sum(1 for i in 1..10^6, j in 1..i)", "expands to"),
         ("output o = sum(x for i in 1..10^6, j in 1..10^6)", "expands to"),
     ],
     ids=lambda value: value[:20],
@@ -92,6 +92,16 @@ def doubling(keyword, first, step):
 def test_what_is_past_a_limit_is_refused(text, says):
     with pytest.raises(hazdsl.HazError, match=says):
         hazdsl.loads(text + LEADER).check()
+
+
+def test_many_look_ups_in_a_long_range_are_not_a_large_model():
+    text = "param c[i in 1..10000] = 2\nleader a { minimize sum(c[i] for i in 1..10000) }"
+    assert hazdsl.loads(text).solve().objective == 20000
+
+
+def test_a_first_power_and_a_vanishing_max_are_linear():
+    text = "leader a { var x in [0, 3]; x^1 + 0 * max(x, 1) <= 2; maximize x^1 + 0 * abs(x) }"
+    assert hazdsl.loads(text).solve().objective == 2
 
 
 def test_a_long_sum_is_not_deep():

@@ -200,6 +200,21 @@ def test_an_unbounded_relaxation_is_not_an_unbounded_model():
     assert hazdsl.loads(text % "pessimistic").solve().objective == 1
 
 
+@pytest.mark.parametrize(
+    ("row", "follower", "status"),
+    [
+        ("y <= 1000", "var y >= 0; minimize 0 * y", "infeasible"),
+        ("y == 1", "var y in [0, 1]; minimize x * y", "infeasible"),
+        ("y == 0", "var y in [0, 1]; minimize x * y", "optimal"),
+    ],
+)
+def test_a_pessimists_constraint_holds_for_every_optimal_answer(row, follower, status):
+    text = f"pessimistic leader a {{ var x integer in [0, 3]; {row}; minimize x }}\nfollower f {{ {follower} }}"
+    result = hazdsl.loads(text).solve()
+    assert (result.status, result.objective) == (status, 1 if status == "optimal" else None)
+    assert hazdsl.loads(text, stance="optimistic").solve().objective == 0
+
+
 def test_several_followers_and_families_each_take_their_own_worst_answer():
     result = hazdsl.loads("""
         pessimistic leader upper {

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from hazdsl.runtime.diagnostics import mistake
+from hazdsl.runtime.diagnostics import Span, mistake
 from hazdsl.runtime.model.obstacles import follower_obstacles
 from hazdsl.runtime.model.problem import Problem
 from hazdsl.runtime.model.structure import coverage_harm
@@ -22,6 +22,7 @@ from hazdsl.runtime.solve.branching import solve_by_branching
 from hazdsl.runtime.solve.from_pyomo import SingleLevel, adopt_leader, read_single_level
 from hazdsl.runtime.solve.preferences import apply_preferences
 from hazdsl.runtime.solve.search import Search, SolveOptions
+from hazdsl.runtime.values.indexing import blame
 from hazdsl.runtime.values.inputs import Data
 
 # A bound this far above a verified plan, relative to the plan's size, is the solver's error and proves nothing.
@@ -91,7 +92,7 @@ class _Run:
             with self._phase("data"):
                 self.data = data = script.load_data(folder, settings, tables)
                 builder = script.state_problem(data)
-            with self._phase("build"):
+            with self._phase("build"), blame(Span()):
                 adopt_leader(builder, script.build_model(data, single_level=False), script.own_rows)
                 problem = builder.finish()
                 method, single = self._prepare(problem, data)

@@ -22,10 +22,10 @@ def summarize(result: dict[str, Any]) -> str:
     return "\n".join(wrapper.fill(printable(label.ljust(indent) + text)) for label, text in lines)
 
 
-def format_figure(value: Any) -> str:
+def format_figure(value: Any, digits: int = 6) -> str:
     if isinstance(value, list):
-        return _some_of([f"{','.join(entry['index'])}: {format_figure(entry['value'])}" for entry in value])
-    return "undefined" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+        return _some_of([f"{','.join(entry['index'])}: {format_figure(entry['value'], digits)}" for entry in value])
+    return "undefined" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def _some_of(items: list[str]) -> str:
@@ -54,7 +54,7 @@ def _summary_lines(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     told = {*result["sites"], *result["closed"], *result["outputs"], *(route["variable"] for route in result["routes"])}
     for name, value in result["variables"].items():
         if name not in told:
-            yield name, format_figure(value)
+            yield name, format_figure(value, digits=10)  # a toll just below 6 must not read as 6
     for route in result["routes"][:MOST_ROUTES_SHOWN]:
         label = route["follower"] + (f"[{', '.join(route['index'])}]" if route["index"] else "")
         yield label, " > ".join(route["nodes"]) + " (tied with another route)" * bool(route["tied_arcs"])

@@ -12,7 +12,7 @@ from hazdsl.runtime.model.answers import Answers, NoAnswer, optimal_answers
 from hazdsl.runtime.model.problem import ABSENT, LEADER, OBJECTIVE_ROW, Floats, Ints, Problem
 from hazdsl.runtime.model.verify import weights_in_row
 from hazdsl.runtime.solve.from_pyomo import SingleLevel
-from hazdsl.runtime.solve.objections import Objection, Objector, worst_within_reach
+from hazdsl.runtime.solve.objections import Objection, Objector
 
 
 class AnswerCopies:
@@ -52,11 +52,10 @@ class AnswerCopies:
                     continue
                 excess, size = sign * amounts.sum(), np.abs(amounts).sum()
                 for number, own in enumerate(answers):
-                    weights, answer = (
-                        sign * weights_in_row(problem, number, row, values),
-                        values[problem.followers[number].columns],
-                    )
-                    gain = weights @ (worst_within_reach(own, weights, answer) - answer)
+                    weights = sign * weights_in_row(problem, number, row, values)
+                    if (worst := own.highest(weights)) is None:
+                        return row, sign
+                    gain = weights @ (worst - values[problem.followers[number].columns])
                     excess, size = excess + gain, size + abs(gain)
                 if excess > 1e-9 * size:
                     excesses[row, sign] = excess / size

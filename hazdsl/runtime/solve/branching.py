@@ -21,8 +21,9 @@ from hazdsl.runtime.solve.search import Search
 from hazdsl.runtime.solve.solver import solve_milp
 
 PRECISE_UP_TO_COLUMNS = 3_000
-# A strict condition is kept by a margin, relative to the follower's costs, that is well clear of a tie.
-MARGIN_RANGE = 3e-8, 1e-6
+# A strict condition is kept by a margin, relative to the follower's costs. The search needs one that is well clear
+# of a MILP's tolerances. A plan may then move closer, as the gap demands, but stays clear of a tie.
+SEARCH_MARGIN, LEAST_MARGIN = 1e-6, 1e-8
 FAR_ALONG_RAY = 1000.0
 
 
@@ -49,7 +50,7 @@ class _BranchingSearch:
     def __init__(self, single: SingleLevel, problem: Problem, search: Search) -> None:
         self.single, self.problem, self.search = single, problem, search
         self.copies = AnswerCopies(single, problem)
-        self.margin = float(np.clip(search.options.gap / 30, *MARGIN_RANGE))
+        self.plan_margin = max(LEAST_MARGIN, search.options.gap / 100)
         self.waiting: list[tuple[float, int, Branch]] = []
         self.order = itertools.count(0, -1)  # the newest first among equals, so the search dives
         self.left_behind = math.inf  # the least bound of the branches that are done with
@@ -89,7 +90,7 @@ class _BranchingSearch:
     def _explore(self, branch: Branch) -> None:
         if self.search.best and self.search.closes(branch.bound):
             return self._leave(branch)
-        milp = self._restricted(branch, self.margin)
+        milp = self._restricted(branch, SEARCH_MARGIN)
         precise = len(milp.lower) < PRECISE_UP_TO_COLUMNS
         on_bound = None if branch.is_strict or precise else lambda bound: self._report(max(bound, branch.bound))
         solution = self.search.solve(milp, on_bound, precise=precise, on_solution=None if precise else self._offer)
@@ -126,6 +127,9 @@ class _BranchingSearch:
         clean = fixed(milp.copy())
         bound = solution.bound
         if branch.is_strict:
+            closer = fixed(self._restricted(branch, self.plan_margin)) if self.plan_margin < SEARCH_MARGIN else clean
+            if closer.status == "optimal" and closer.values is not None:
+                self._offer(closer.values)
             limit = fixed(self._restricted(branch, 0.0))
             bound -= max(0.0, solution.objective - limit.bound) if limit.status == "optimal" else 0.0
             if abs(bound) <= 1e-9 * np.abs(milp.cost).max():  # no plan has a relative gap to a limit of zero

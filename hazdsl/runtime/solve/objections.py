@@ -8,7 +8,7 @@ answer that is not optimal, or a route with a cycle; those are objected to in th
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Objector:
         if row is None:
             return None
         weights = sign * weights_in_row(self.problem, number, row, self.values)
-        worse = worst_within_reach(answers, weights, answer)
+        worse = _worst_within_reach(answers, weights, answer)
         if weights @ (worse - answer) <= TIE_TOLERANCE * (np.abs(weights) @ (np.abs(worse) + np.abs(answer))):
             return None
         terms = self.problem.coupling_terms[number]
@@ -83,8 +83,9 @@ class Objector:
         costs = terms[terms.row == follower.objective]
         costly = self._along(costs, number, -direction)
         if costly.columns:
-            scale = float(np.abs(costs.coef).max())
-            also = [*also, Condition(costly.columns, costly.coefs, costly.constant, max(size, scale) if also else 0.0)]
+            # Costs that cancel here say nothing of the condition's scale, so its own terms count too.
+            scale = float(np.abs(costly.coefs) @ np.maximum(1.0, np.abs(self.values[list(costly.columns)])))
+            also = [*also, replace(costly, size=max(size, scale) if also else 0.0)]
         blocks = self._route_blocks if isinstance(answers, RouteAnswers) else self._linear_blocks
         return (*blocks(number, answers, direction), *also, *self._thaws())
 
@@ -160,7 +161,7 @@ class Objector:
         ]
 
 
-def worst_within_reach(answers: Answers, weights: Floats, answer: Floats) -> Floats:
+def _worst_within_reach(answers: Answers, weights: Floats, answer: Floats) -> Floats:
     """The answer that maximizes `weights @ y`, or a clearly worse one than `answer` if there is no limit."""
     worst = answers.highest(weights)
     if worst is not None:

@@ -16,7 +16,7 @@ from hazdsl.runtime.model.problem import entry_label, key_parts
 
 LONGEST_RANGE = 5_000_000
 MOST_ENTRIES = 20_000_000  # of one statement: its indices times the lengths of its sums
-_ranges_made = [0]  # since the current statement began: ranges that depend on an index escape `check_size`
+_range_steps = [0]  # since the current statement began: ranges that depend on an index escape `check_size`
 
 
 def explained(error: Exception, span: Span, where: str = "") -> HazError:
@@ -34,7 +34,7 @@ EVALUATION_ERRORS = (ArithmeticError, ValueError, HazError)
 
 @contextmanager
 def blame(span: Span) -> Iterator[None]:
-    _ranges_made[0] = 0
+    _range_steps[0] = 0
     try:
         yield
     except EVALUATION_ERRORS as error:
@@ -51,9 +51,7 @@ def check_size(span: Span, *sets: Callable[[], Members]) -> None:
 def whole_range(first: float, last: float) -> Members:
     if not (abs(first - round(first)) < 1e-9 and abs(last - round(last)) < 1e-9):
         raise ValueError(f"the ends of a range must be whole numbers, not {first:g} and {last:g}")
-    count = max(0, round(last) - round(first) + 1)
-    _ranges_made[0] += count
-    if count > LONGEST_RANGE or _ranges_made[0] > MOST_ENTRIES:
+    if last - first >= LONGEST_RANGE:
         raise ValueError(f"the range {first:.15g}..{last:.15g} is too long; the limit is {LONGEST_RANGE:,}")
     members = Members("a range", ())
     members.by_key = _WholeNumbers(round(first), round(last))  # type: ignore[assignment]
@@ -67,10 +65,16 @@ class _WholeNumbers:
         self.numbers = range(first, last + 1)
 
     def __iter__(self) -> Iterator[int]:
+        _range_steps[0] += len(self.numbers)
+        if _range_steps[0] > MOST_ENTRIES:
+            raise ValueError(f"with this data, this expands to more than the limit of {MOST_ENTRIES:,} entries")
         return iter(self.numbers)
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    def __getitem__(self, number: float) -> int:
+        return int(number)
 
     def __contains__(self, number: Any) -> bool:
         return not isinstance(number, str) and bool(number % 1 == 0) and int(number) in self.numbers

@@ -1,0 +1,1 @@
+"""Looking into one model or plan: explain, export, combine, evaluate and diagnose."""
