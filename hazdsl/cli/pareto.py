@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     trade = TradeOff(model_from(args), args.between, args.maximize, args.data, settings_from(args.set), options)
     check_targets(args, trade.inputs)
     with runner_from(args) as runner:
-        front = find_front(trade, args.points, args.step, runner)
+        front = find_front(trade, args.points, args.step, runner, stoppable=True)
     if front.points:
         present(args, front.points, trade.inputs)
     else:

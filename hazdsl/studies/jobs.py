@@ -12,12 +12,15 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from hazdsl.bundle import EXAMPLE_DATA
 from hazdsl.checking.checker import likely_slips
 from hazdsl.ir.statements import Table
 from hazdsl.model import Model, PathLike
 from hazdsl.runtime.diagnostics import mistake
 
 Json = dict[str, Any]
+
+EXAMPLE_NOTE = "the data is the bundled example, which is synthetic; give your own with --data"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Snapshot:
     folders: dict[str, dict[str, bytes]] = field(repr=False)
     tables: dict[str, tuple[str, str]]  # the folder and file of each table and network
     warnings: list[str]
+    notes: list[str]  # for each run that has a plan
 
     @classmethod
     def take(cls, model: Model, data: PathLike | None, settings: Mapping[str, Any]) -> Snapshot:
@@ -58,9 +62,8 @@ class Snapshot:
             if isinstance(table, Table):
                 schema = Schema(table.name, table.file, (), table.sheet, table.beside, table.span)
                 tables[table.name] = os.path.split(os.path.abspath(str(sources.locate(schema))))
-        return cls(
-            folders, tables, [str(warning) for warning in (*likely_slips(model.compiled.checked), *sources.warnings)]
-        )
+        warnings = [str(warning) for warning in (*likely_slips(model.compiled.checked), *sources.warnings)]
+        return cls(folders, tables, warnings, [EXAMPLE_NOTE] * (data is None and str(EXAMPLE_DATA) in folders))
 
     @property
     def paths(self) -> list[Path]:
@@ -84,15 +87,14 @@ class Job:
     @cached_property
     def fingerprint(self) -> str:
         """The script holds the model, its stance and method, and the code that solves it."""
-        data = (self.data.digests, self.data.tables, self.data.warnings)
+        data = (self.data.digests, self.data.tables, self.data.warnings, self.data.notes)
         parts = (self.script, data, self.settings, asdict(self.options), _solver_versions())
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def message(self, threads: int | None) -> Json:
         """Plain data for a solver process. `threads` counts unless the user chose a number."""
         options = asdict(self.options) | {"threads": self.options.threads or threads}
-        data = {"folders": self.data.folders, "tables": self.data.tables, "warnings": self.data.warnings}
-        return {"script": self.script, "settings": self.settings, "options": options, **data}
+        return {"script": self.script, "settings": self.settings, "options": options, **asdict(self.data)}
 
 
 @cache

@@ -67,13 +67,22 @@ def pareto(
     return find_front(trade, points, step, runner)
 
 
-def find_front(trade: TradeOff, points: int | None, step: float | None, runner: Runner | None) -> Front:
+def find_front(
+    trade: TradeOff, points: int | None, step: float | None, runner: Runner | None, stoppable: bool = False
+) -> Front:
+    """If it is `stoppable`, Ctrl-C gives the points found so far."""
     if points is not None and not 2 <= points <= MOST_POINTS:
         raise mistake(f"the number of points must be between 2, for the two ends, and {MOST_POINTS:,}")
     if step is not None and not 0 < step < math.inf:
         raise mistake("the step must be a positive number")
     with runner_or_default(runner) as runner, runner.bar(None, " solves") as bar:
-        return _FrontSearch(trade, runner, points, step, lambda _: bar.update()).run()
+        search = _FrontSearch(trade, runner, points, step, lambda _: bar.update())
+        try:
+            return search.run()
+        except KeyboardInterrupt:
+            if not (stoppable and search.found):
+                raise
+            return search.front(interrupted=True)
 
 
 class _FrontSearch:
@@ -104,7 +113,7 @@ class _FrontSearch:
         while stretches and (room := (self.most or math.inf) - len(self._non_dominated())) > 0:
             chosen, stretches = self._choose(stretches, room)
             stretches += self._search(chosen)
-        return self._front(thinned=bool(stretches))
+        return self.front(thinned=bool(stretches))
 
     def _settled(self, points: list[Point]) -> list[Point]:
         """Each point with the other aim made as low as it can be, so that it is not weakly dominated."""
@@ -192,16 +201,17 @@ class _FrontSearch:
                 kept.append(point)
         return kept
 
-    def _front(self, thinned: bool) -> Front:
+    def front(self, thinned: bool = False, interrupted: bool = False) -> Front:
         proved = self.proved and all(point.proved for point in self.found)
         second = self.trade.aims[1]
         remarks = {
             "not every solve was proved: points may be missing, and a `feasible` one may be dominated": not proved,
             f"where the front is continuous, it is sampled in steps of 1/{SAMPLES} of its range": self.sampled,
             f"the search stopped at {self.most} points; the front may have more": thinned,
+            "stopped by Ctrl-C, so points may be missing": interrupted,
             f"points less than {self.step:g} apart in `{second}` were skipped": bool(self.chosen_step and self.step),
         }
         notes = [note for note, applies in remarks.items() if applies]
         results = [self.trade.result_of(point) for point in self._non_dominated()]
         points = [result | {"front_complete": not notes, "notes": result["notes"] + notes} for result in results]
-        return Front(points, "optimal" if proved else "feasible", not notes, notes)
+        return Front(points, "optimal" if proved and not interrupted else "feasible", not notes, notes)

@@ -60,7 +60,7 @@ class Sheet:
         add_each("sites", "{} sites")
         shown = {name for name, _ in columns}
         add_each("variables", keep=lambda name, value: name not in shown and not isinstance(value, list))
-        if any(result["objective"] is None for result in results):
+        if any(result["objective"] is None and result["notes"] for result in results):
             add("why", lambda result: "; ".join(result["notes"]) if result["objective"] is None else None)
         return cls([name for name, _ in columns], [list(row) for row in zip(*(c for _, c in columns), strict=True)])
 

@@ -50,6 +50,7 @@ def _solve(job: dict[str, Any], scratch: str) -> dict[str, Any]:
     except module.HazError as error:
         return {"error": with_own_paths(str(error))}
     del result["inputs"]
+    result["notes"] += job["notes"] if result["verified"] else []
     return result | {"warnings": [*job["warnings"], *map(with_own_paths, result["warnings"])]}
 
 

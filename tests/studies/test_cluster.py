@@ -100,7 +100,7 @@ def test_a_cluster_from_start_to_failure(cluster, tmp_path, capsys):
         wait_for(lambda: not executing())
 
         assert main(["sweep", "nrm", "--scheduler", address, "--store", str(tmp_path / "runs"), "--json"]) == 0
-        assert json.loads(capsys.readouterr().out)[0]["objective"] == hazdsl.load("nrm").solve().objective
+        assert timeless(hazdsl.load("nrm").solve().data).items() <= json.loads(capsys.readouterr().out)[0].items()
 
         sweeping = thread.submit(sweep, hazdsl.loads(STALLING), {"hard": [1]}, runner=runner)
         wait_for(executing)

@@ -9,8 +9,10 @@ from towns import Town, road, shipment
 
 import hazdsl
 from hazdsl.cli.main import main
-from hazdsl.studies.pareto import pareto
+from hazdsl.studies.jobs import SolverOptions
+from hazdsl.studies.pareto import find_front, pareto
 from hazdsl.studies.runner import Runner
+from hazdsl.studies.tradeoff import TradeOff
 
 TEAMS = "sum(team[m] for m in roads.nodes)"
 
@@ -171,6 +173,16 @@ def test_unproved_solves_are_never_called_optimal(runner):
     assert (4, 7) not in pairs(front) and not any(point["front_complete"] for point in front.points)
     front = pareto(hazdsl.load("equity"), "theta", "mu", time_limit=1e-4, runner=runner)
     assert (front.status, front.points, front.complete) == ("no_solution", [], False)
+
+
+def test_ctrl_c_gives_the_points_so_far(runner):
+    def press_after_the_ends(run):
+        if run["objective"] == 4:
+            raise KeyboardInterrupt
+
+    trade = TradeOff(hazdsl.loads(MENU), ("cost", "wait"), (), None, None, SolverOptions())
+    front = find_front(trade, None, None, Hurried(runner, press_after_the_ends, ""), stoppable=True)
+    assert (pairs(front), front.complete) == ([(1, 9), (9, 1)], False) and "Ctrl-C" in front.notes[0]
 
 
 def test_no_front(runner):
