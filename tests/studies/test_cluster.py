@@ -8,7 +8,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from studies.stalling import STALLING, timeless, wait_for
+from studies.running import STALLING, timeless, wait_for
 from towns import DIAMOND
 
 import hazdsl

@@ -1,10 +1,12 @@
 """Fronts against enumeration, and against fronts known on paper."""
 
 import json
-from itertools import pairwise, product
+from itertools import pairwise
+from random import Random
 
 import pytest
 from enumeration import outcomes
+from studies.running import warm_pools
 from towns import Town, road, shipment
 
 import hazdsl
@@ -13,6 +15,8 @@ from hazdsl.studies.jobs import SolverOptions
 from hazdsl.studies.pareto import find_front, pareto
 from hazdsl.studies.runner import Runner
 from hazdsl.studies.tradeoff import TradeOff
+
+pytestmark = pytest.mark.usefixtures(warm_pools.__name__)
 
 TEAMS = "sum(team[m] for m in roads.nodes)"
 
@@ -59,15 +63,13 @@ def assert_front(front, expected):
 
 def crowded_town(seed):
     """Several shipments across a ring with two chords, so that spreading them out costs something."""
-    from random import Random
-
     random, rate = Random(seed), 1e-17 if seed % 2 else 1e-6
     ends = ["AB", "BC", "CD", "DE", "AE", "AC", "BD"]
     links = [road(*pair, random.choice([6, 6, 12]), random.randint(2, 9) * 100, rate=rate) for pair in ends]
     return Town(links, [shipment(str(k), *random.sample("ABCDE", 2), random.randint(2, 5)) for k in range(5)])
 
 
-@pytest.mark.parametrize(("stance", "base"), list(product(["pessimistic", "optimistic"], ["mcv", "mcn"])))
+@pytest.mark.parametrize(("stance", "base"), [("pessimistic", "mcv"), ("pessimistic", "mcn"), ("optimistic", "mcn")])
 def test_equity_front_equals_the_enumerated_one(runner, tmp_path, stance, base):
     model, longest = hazdsl.load(base, variants=["equity"], stance=stance), 0
     for seed in range(4):

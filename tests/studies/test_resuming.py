@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from studies.stalling import STALLING, wait_for
+from studies.running import STALLING, wait_for, warm_pools
 from towns import DIAMOND
 
 import hazdsl
@@ -18,6 +18,8 @@ from hazdsl.studies.jobs import SolverOptions
 from hazdsl.studies.runner import Runner
 from hazdsl.studies.store import Store
 from hazdsl.studies.sweep import plan_sweep, sweep
+
+pytestmark = pytest.mark.usefixtures(warm_pools.__name__)
 
 HAZDSL = [sys.executable, "-c", "import sys; from hazdsl.cli.main import main; sys.exit(main())"]
 

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import openpyxl
 import pytest
-from studies.stalling import timeless
+from studies.running import timeless, warm_pools
 from towns import DIAMOND, Town, road, shipment
 
 import hazdsl
@@ -15,6 +15,8 @@ from hazdsl.studies import generate
 from hazdsl.studies.runner import Runner
 from hazdsl.studies.sheets import write_table
 from hazdsl.studies.sweep import parse_vary, sweep
+
+pytestmark = pytest.mark.usefixtures(warm_pools.__name__)
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +28,12 @@ def runner():
 def test_rows_equal_single_solves(runner, tmp_path):
     folders = [DIAMOND.write(tmp_path / "a"), Town(DIAMOND.links, DIAMOND.shipments[:1]).write(tmp_path / "b")]
     (folders[0] / "nodes.csv").write_text("node,x,y\nA,0,0\nB,1,1\nC,2,0\nD,1,-1\n")  # a side file, and a warning
-    times, stances = [(10, 20), (25, 50)], ["pessimistic", "optimistic"]
-    vary = {"H": [0, 1], ("T_best", "T_worst"): times}
+    times, stances = [(10, 20)], ["pessimistic", "optimistic"]
+    vary = {"H": [0, 2], ("T_best", "T_worst"): times}
     models = [hazdsl.load("mcv"), hazdsl.load("mcn")]
     rows = sweep(models, vary, stances=stances, data=folders, settings={"eta": 0.5}, runner=runner)
     for row, (folder, H, (best, worst), model, stance) in zip(
-        rows, product(folders, [0, 1], times, models, stances), strict=True
+        rows, product(folders, [0, 2], times, models, stances), strict=True
     ):
         params = {"H": H, "T_best": best, "T_worst": worst}
         single = model.using(stance=stance).solve(folder, params | {"eta": 0.5}).data

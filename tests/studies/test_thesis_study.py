@@ -11,10 +11,13 @@ from pathlib import Path
 
 import pytest
 from enumeration import least_risk
+from studies.running import warm_pools
 from towns import DIAMOND
 
 from hazdsl.cli.main import main
 from hazdsl.studies.runner import Runner
+
+pytestmark = pytest.mark.usefixtures(warm_pools.__name__)
 
 ROOT = Path(__file__).resolve().parents[2]
 STUDY = ROOT / "examples" / "thesis_study" / "study.py"

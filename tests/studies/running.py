@@ -1,7 +1,11 @@
-"""A run that is still going when a test wants to interrupt it."""
+"""What the tests of sweeps and fronts share."""
 
 import time
 from random import Random
+
+import pytest
+
+from hazdsl.studies.processes import LocalPool
 
 _dice = Random(0)
 _WEIGHTS = [[_dice.randrange(100) for _ in range(60)] for _ in range(7)]
@@ -18,6 +22,27 @@ leader l {{
     minimize x
 }}
 """
+
+
+_idle_processes = []
+
+
+class WarmPool(LocalPool):
+    """Starting a solver process takes longer than most tests, so all pools draw on the same ones."""
+
+    def __init__(self, size):
+        super().__init__(size)
+        self._idle = _idle_processes
+
+    def close(self):
+        pass
+
+
+@pytest.fixture(scope="module")
+def warm_pools():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hazdsl.studies.runner.LocalPool", WarmPool)
+        yield
 
 
 def wait_for(condition):
