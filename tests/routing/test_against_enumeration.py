@@ -130,7 +130,8 @@ VARIATIONS = {
     ),
     "teams in the way": in_leader(
         "sum(team[m] for m in roads.nodes) >= 1",
-        "minimize sum(R[c, a] * (1 + team[a.tail]) * response.factor[a] * uses[c, a] for c in shipments, a in roads.arcs)",
+        "let hindered[a in roads.arcs] = (1 + team[a.tail]) * arc_risk[a]",
+        "minimize sum(hindered[a] for a in roads.arcs)",
     ),
     "worst exposure": in_leader(
         "var peak >= 0",
@@ -144,7 +145,8 @@ VARIATIONS = {
         "}",
     ),
     "risks of their own": in_leader(
-        "minimize sum((c.trucks + a.density / 300) * response.factor[a] * uses[c, a] for c in shipments, a in roads.arcs)"
+        "let own[c in shipments, a in roads.arcs] = (c.trucks + a.density / 300) * response.factor[a]",
+        "minimize sum(own[c, a] * uses[c, a] for c in shipments, a in roads.arcs)",
     ),
     "only covered roads": in_carrier("safe[a in roads.arcs]: uses[a] <= response.covered[a]"),
     "district ban for one class": in_leader("var ban binary", "ban + sum(team[m] for m in roads.nodes) <= 1")

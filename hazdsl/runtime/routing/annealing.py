@@ -30,7 +30,9 @@ def can_anneal(model: RoutingModel) -> bool:
     graph = model.graphs[0]
     two_way = all(graph.opposite[arc] >= 0 and len(graph.switches[arc]) <= 1 for arc in graph.usable)
     plain = all(len(arcs) == 2 for arcs in graph.arcs_of_switch.values()) and not graph.zones
-    return two_way and plain and graph.node_count <= MOST_ANNEALED_NODES
+    return (
+        two_way and plain and graph.node_count <= MOST_ANNEALED_NODES and len(graph.usable) <= 4 * MOST_ANNEALED_NODES
+    )
 
 
 class RoadAnnealer:

@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hazdsl.runtime.routing.cuts import MasterPoint
+from hazdsl.runtime.routing.master import RouteBlock
 from hazdsl.runtime.routing.relaxation import WHOLE_WITHIN, NodeResult, NodeSolver, Restriction
+
+ROUTE_BRANCHING = 1.0
+
+
+@dataclass(frozen=True)
+class RouteFork:
+    """A commodity either avoids the arc, or leaves the arc's tail by no other."""
+
+    block: RouteBlock
+    arc: int
 
 
 @dataclass(frozen=True)
 class BranchStep:
-    """`subject` is a column or a set of sites, `side` is 0 for down and 1 for up, and `promise` its forecast gain."""
+    """`subject` is a column, a set of sites or a fork. `side` is 0 for down, and `promise` the duals' forecast."""
 
     subject: Hashable
     kind: str
@@ -46,22 +59,46 @@ class Brancher:
         """The most promising child comes first."""
         if not result.fractional:
             return [(part, None) for part in self._split_whole(restriction, point)]
-        solver, options = self.solver, self._options(result.fractional, point)
+        options = self._options(result.fractional, point)
         pairs = [
             (part, BranchStep(subject, kind, 0, stake * part), BranchStep(subject, kind, 1, stake * (1 - part)))
             for subject, kind, part, stake in options
         ]
         part, down, up = max(pairs, key=lambda pair: self._forecast(pair[1]) * self._forecast(pair[2]))
-        if isinstance(down.subject, int):
-            column, floor = down.subject, math.floor(point.values[down.subject])
-            lower = restriction.with_bounds({column: (solver.lower[column], floor)})
-            higher = restriction.with_bounds({column: (floor + 1, solver.upper[column])})
-        else:
-            assert isinstance(down.subject, frozenset)
-            lower = restriction.with_bounds(dict.fromkeys(down.subject, (0, 0)))
-            higher = Restriction(restriction.bounds, restriction.banned, restriction.needed | {down.subject})
+        lower, higher = self._children(restriction, down.subject, point)
         rounds_up = part >= (0.2 if down.kind == "other" else 0.5)
         return [(higher, up), (lower, down)] if rounds_up else [(lower, down), (higher, up)]
+
+    def _children(
+        self, restriction: Restriction, subject: Hashable, point: MasterPoint
+    ) -> tuple[Restriction, Restriction]:
+        if isinstance(subject, int):
+            floor = math.floor(point.values[subject])
+            lower = restriction.with_bounds({subject: (self.solver.lower[subject], floor)})
+            return lower, restriction.with_bounds({subject: (floor + 1, self.solver.upper[subject])})
+        if isinstance(subject, frozenset):
+            none = restriction.with_bounds(dict.fromkeys(subject, (0, 0)))
+            return none, replace(restriction, needed=restriction.needed | {subject})
+        assert isinstance(subject, RouteFork)
+        block, graph = subject.block, subject.block.commodity.graph
+        siblings = frozenset(arc for arc, _ in graph.leaving[graph.tails[subject.arc]] if arc != subject.arc)
+        known = restriction.banned.get(block, frozenset())
+        without, only = (restriction.banned | {block: known | arcs} for arcs in (frozenset([subject.arc]), siblings))
+        return replace(restriction, banned=without), replace(restriction, banned=only)
+
+    def _forks(self, point: MasterPoint) -> Iterator[tuple[RouteFork, float]]:
+        """Where each split commodity's main route first parts from a fair share of the rest, and its share there."""
+        for block, shares in point.shares.items():
+            shares = [(route, share) for route, share in shares if share > WHOLE_WITHIN]
+            if len(shares) > 1:
+                main, tails = max(shares, key=lambda pair: pair[1])[0], block.commodity.graph.tails
+                forks = []
+                for arc in main.arcs:
+                    taken = sum(share for route, share in shares if arc in route.arcs)
+                    passed = sum(share for route, share in shares if tails[arc] in route.reach)
+                    forks.append((min(taken, passed - taken) * passed, taken / passed, arc))
+                _, part, arc = max(forks)
+                yield RouteFork(block, arc), part
 
     def _options(self, fractional: list[int], point: MasterPoint) -> list[tuple[Hashable, str, float, float]]:
         """Each subject with its kind, its fractional part, and the duals that press on it."""
@@ -82,8 +119,9 @@ class Brancher:
             surcharge = leader.surcharges[number]
             sites = frozenset(k for level, k in zip(surcharge.levels, surcharge.columns, strict=False) if level < top)
             on_sites[sites] = on_sites.get(sites, 0.0) + dual
-        for column, row in leader.any_row.items():
-            if duals[row] < -1e-9 and leader.any_of.keys().isdisjoint(leader.any_of[column]):
+        for column, number in leader.any_row.items():
+            row = self.master.leader_rows[number].index if number in self.master.leader_rows else len(duals)
+            if row < len(duals) and duals[row] < -1e-9 and leader.any_of.keys().isdisjoint(leader.any_of[column]):
                 sites = frozenset(leader.any_of[column])
                 on_sites[sites] = on_sites.get(sites, 0.0) - duals[row]
         # Sets that hold the same chosen sites stand or fall together. The one that is pressed hardest speaks for them.
@@ -101,23 +139,20 @@ class Brancher:
         for column, dual in on_column.items():
             kind = "switch" if column in self.solver.switch_columns else "other"
             options.append((column, kind, point.values[column] % 1, dual + floor))
+        if ROUTE_BRANCHING and model.coupled_rows:
+            weights = np.maximum(0.0, np.negative([*duals[: len(model.coupled_rows)], 0.0]))
+            for fork, part in self._forks(point):
+                main = max(point.shares[fork.block], key=lambda pair: pair[1])[0]
+                stake = sum(weights[row] * charge for row, charge in main.charges.items())
+                if stake > 0 and 1e-3 < part < 1 - 1e-3:
+                    options.append((fork, "route", part, ROUTE_BRANCHING * stake))
         return options
 
     def _split_whole(self, restriction: Restriction, point: MasterPoint) -> list[Restriction]:
         """The decision is whole, yet the verifier prices it above the bound: narrow it down until they must agree."""
         solver = self.solver
-        for block, shares in point.shares.items():
-            routes = [route.arcs for route, share in shares if share > WHOLE_WITHIN]
-            if len(routes) > 1 and not self.model.pessimistic:
-                fork = next(first for first, second in zip(routes[0], routes[1], strict=False) if first != second)
-                graph = block.commodity.graph
-                others = frozenset(arc for arc, _ in graph.leaving[graph.tails[fork]] if arc != fork)
-                return [
-                    Restriction(
-                        restriction.bounds, restriction.banned | {block: block.banned | arcs}, restriction.needed
-                    )
-                    for arcs in (others, frozenset([fork]))
-                ]
+        for fork, _ in self._forks(point):
+            return list(self._children(restriction, fork, point))[::-1]
         for column in solver.integers:
             lower, upper = restriction.bounds.get(column, (solver.lower[column], solver.upper[column]))
             if lower < upper:

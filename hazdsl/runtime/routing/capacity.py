@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from hazdsl.runtime.model.problem import ABSENT, Floats
+from hazdsl.runtime.model.problem import ABSENT
 from hazdsl.runtime.routing.cuts import MasterPoint
+from hazdsl.runtime.routing.implied import ImpliedBounds
 from hazdsl.runtime.routing.master import ArcCut, MasterColumn, RouteBlock, RouteCut, RouteMaster
-
-CAPACITY_SLACK = 1e-9
 
 # A commodity's use of an arc: any use if the surcharge is ABSENT, otherwise one that pays the surcharge.
 ArcUse = tuple[RouteBlock, int, int]
@@ -21,9 +20,8 @@ class RowCapacities:
 
     def __init__(self, master: RouteMaster) -> None:
         self.master, self.model, leader = master, master.model, master.model.leader
-        self.row, self.column, self.coef = leader.matrix()
-        self.limit = np.array([*(row.limit for row in leader.rows), math.inf])
-        self.room = np.full(len(self.limit), math.inf)
+        self.implied = ImpliedBounds(self.model) if self.model.coupled_rows else None
+        self.room = np.zeros(0)
         self.banned: dict[RouteBlock, frozenset[int]] = {}
         self.uses: dict[ArcUse, MasterColumn] = {}
         self.covers: dict[tuple[frozenset[ArcUse], int], RouteCut] = {}
@@ -34,52 +32,24 @@ class RowCapacities:
             else float(leader.is_binary(each.columns[0]))
             for each in leader.surcharges
         ]
-        self.least_carried = np.zeros(len(self.limit))
-        main = self.model.main_row
-        if self.model.coupled_rows:
-            for commodity in self.model.commodities:
-                graph, costs = (
-                    commodity.graph,
-                    commodity.plain_costs(1.0 * (np.arange(len(self.limit)) == main % len(self.limit))),
-                )
-                least = graph.tree(graph.leaving, costs, commodity.origin)[0][commodity.destination]
-                self.least_carried[main] += least if least < math.inf else 0.0
         self.ceiling = math.nan
 
     def update(self, ceiling: float) -> bool:
         """Work out the rooms for plans whose scaled objective is at most `ceiling`. True if that changes `banned`."""
-        if ceiling == self.ceiling or not self.model.coupled_rows:
+        if ceiling == self.ceiling or not self.implied:
             return False
         if ceiling > self.ceiling:
             for cover in self.covers.values():
-                self.master.drop_row(cover)
+                self.master.set_limit(cover, math.inf)
             self.covers.clear()
-        self.ceiling = self.limit[-1] = ceiling
-        lower, upper = np.array(self.model.leader.lower), np.array(self.model.leader.upper)
-        rising = self.coef > 0
-        for _ in range(3):
-            spare, others = self._spare(lower, upper)
-            with np.errstate(invalid="ignore"):
-                implied = (spare[self.row] - self.least_carried[self.row] + others) / self.coef
-            np.fmin.at(upper, self.column[rising], implied[rising])
-            np.fmax.at(lower, self.column[~rising], implied[~rising])
-        least = self.coef * np.where(rising, lower[self.column], upper[self.column])
-        sizes = np.bincount(self.row, np.abs(least), len(self.limit)) + np.abs(self.limit)
-        self.room = self.limit - np.bincount(self.row, least, len(self.limit)) + CAPACITY_SLACK * sizes
+        self.ceiling, leader = ceiling, self.model.leader
+        self.room = self.implied.room_for_routes(*self.implied.tighten(leader.lower, leader.upper, ceiling))
         before = self.banned
         self.banned = {}
         for block in self.master.blocks:
             plain = block.commodity.plain
             self.banned[block] = frozenset(plain.arc[plain.coef > self.room[plain.row]].tolist())
         return before != self.banned
-
-    def _spare(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Each row's limit less its least finite terms, and for each entry what to add back to leave it out."""
-        least = self.coef * np.where(self.coef > 0, lower[self.column], upper[self.column])
-        endless = np.isinf(least)
-        least[endless] = 0.0
-        others_endless = np.bincount(self.row, endless, len(self.limit))[self.row] > endless
-        return self.limit - np.bincount(self.row, least, len(self.limit)), np.where(others_endless, math.inf, least)
 
     def cut_covers(self, point: MasterPoint) -> None:
         """Of uses that overfill a row together, at least one is not made."""

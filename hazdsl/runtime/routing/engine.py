@@ -6,10 +6,9 @@ import time
 
 from hazdsl.runtime.model.problem import Problem
 from hazdsl.runtime.routing.leader import RoutingObstacle
-from hazdsl.runtime.routing.relaxation import NodeSolver
 from hazdsl.runtime.routing.reopening import PreferencePass
-from hazdsl.runtime.routing.scout import PlanScout
 from hazdsl.runtime.routing.structure import RoutingModel
+from hazdsl.runtime.routing.thresholds import solve_by_thresholds, threshold_of
 from hazdsl.runtime.routing.tree import RouteTree
 from hazdsl.runtime.solve.search import Search
 
@@ -33,14 +32,13 @@ def solve_routing(problem: Problem, search: Search) -> None:
     deadline, wishes = search.deadline, bool(problem.preferences())
     if wishes:
         search.deadline -= min(0.1 * search.seconds_left, 0.05 + 1e-6 * len(problem.terms.row))
-    solver = NodeSolver(model, search)
-    scout = PlanScout(solver.master, search)
     try:
-        RouteTree(solver, scout).run()
+        if (threshold := threshold_of(model)) is not None:
+            solve_by_thresholds(model, threshold, search)
+        else:
+            RouteTree(model, search).run()
     finally:
-        scout.close()
         search.deadline = deadline
-    search.unbounded |= solver.feasibility_only and search.best is not None
     if wishes and search.best and not search.unbounded:
         PreferencePass(model, search, search.best).run(max(deadline, time.monotonic()) + 0.05)
         search.preferences_applied = True

@@ -69,7 +69,7 @@ class PlanImprover:
             if self.annealer and self.best and not setting.broken:
                 setting = self._annealed(setting.on, 12, 0.02)
             self._polish(setting, hint)
-        while self.annealer and self.best and self.estimator.work < end and not self.halted:
+        while self.annealer and before and self.best and self.estimator.work < end and not self.halted:
             self._polish(self._wander(self.annealer, self.best), hint)
         return self.model.decision(self.best.values) if self.best and self.best is not before else None
 

@@ -64,7 +64,10 @@ class Surcharge:
 
 
 class LeaderSide:
-    """Columns count from 0 here. `source[column]` is the problem's column, or ABSENT for one that is derived."""
+    """Columns count from 0 here. `source[column]` is the problem's column, or ABSENT for one that is derived.
+
+    The rows that hold routes come first.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -80,12 +83,13 @@ class LeaderSide:
         self.any_of: dict[int, tuple[int, ...]] = {}  # a column that is 1 when one of the others is
         self.any_row: dict[int, int] = {}  # the row that keeps it at 0 otherwise
         self._elements: dict[int, tuple[CoverageRule, int, bool]] = {}
-        self._pairs: dict[CoverageRule, tuple[list[int], list[int], list[float]]] = {}
+        self._first_pairs: dict[CoverageRule, list[int]] = {}
+        self._served_by: dict[tuple[bytes, bytes], tuple[list[int], list[float]]] = {}
         for rule in problem.coverages:
             self._elements |= {column: (rule, k, False) for k, column in enumerate(rule.covered.tolist())}
             self._elements |= {column: (rule, k, True) for k, column in enumerate(rule.factor.tolist())}
             starts = np.searchsorted(rule.pair_element, np.arange(len(rule.covered) + 1))
-            self._pairs[rule] = starts.tolist(), rule.pair_site.tolist(), rule.pair_factor.tolist()
+            self._first_pairs[rule] = starts.tolist()
         self._known: dict[object, int] = {}
         for column in np.flatnonzero(problem.owner == LEADER).tolist():
             if column not in self._elements:
@@ -103,7 +107,9 @@ class LeaderSide:
 
     def _read_rows(self) -> None:
         problem = self.problem
-        for row in np.flatnonzero(problem.row_owner == LEADER).tolist():
+        with_routes = np.zeros(len(problem.equality), bool)
+        with_routes[problem.leader_terms.row[problem.leader_terms.variable != ABSENT]] = True
+        for row in sorted(np.flatnonzero(problem.row_owner == LEADER).tolist(), key=lambda row: not with_routes[row]):
             if row != OBJECTIVE_ROW:
                 self.row_of[row] = len(self.rows)
                 self.rows.append(LeaderRow({}, 0.0, bool(problem.equality[row])))
@@ -137,13 +143,16 @@ class LeaderSide:
     def _sites(self, column: int) -> tuple[list[int], list[float], float]:
         """The sites that can serve an element, once each and best first, their factors, and the factor otherwise."""
         rule, element, _ = self._elements[column]
-        starts, sites, factors = self._pairs[rule]
-        best: dict[int, float] = {}
-        for pair in range(starts[element], starts[element + 1]):
-            site = self._known[(sites[pair],)]
-            if self.upper[site] > 0:
-                best.setdefault(site, factors[pair])
-        return list(best), list(best.values()), float(rule.otherwise[element])
+        starts = self._first_pairs[rule]
+        pairs = slice(starts[element], starts[element + 1])
+        key = rule.pair_site[pairs].tobytes(), rule.pair_factor[pairs].tobytes()
+        if key not in self._served_by:
+            best: dict[int, float] = {}
+            for site, factor in zip(rule.pair_site[pairs].tolist(), rule.pair_factor[pairs].tolist(), strict=True):
+                if self.upper[self._known[site,]] > 0:
+                    best.setdefault(self._known[site,], factor)
+            self._served_by[key] = list(best), list(best.values())
+        return *self._served_by[key], float(rule.otherwise[element])
 
     def _any(self, columns: list[int]) -> int:
         key = frozenset(columns)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hazdsl.runtime.model.problem import ABSENT
+from hazdsl.runtime.routing.lazy_rows import LazyLeaderRows
 from hazdsl.runtime.routing.leader import IN_OBJECTIVE
 from hazdsl.runtime.routing.roads import RivalRoute
 from hazdsl.runtime.routing.structure import Commodity, RoutingModel
@@ -122,7 +123,7 @@ class RouteMaster:
 
         self.model, self.statuses = model, highspy.HighsModelStatus
         self.highs: Any = highspy.Highs()
-        options: dict[str, Any] = {"output_flag": False, "presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+        options: dict[str, Any] = {"output_flag": False, "presolve": "off", "simplex_dual_edge_weight_strategy": 2}
         options |= {"small_matrix_value": 1e-12, "primal_feasibility_tolerance": 1e-8, "simplex_scale_strategy": 0}
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
@@ -143,12 +144,21 @@ class RouteMaster:
         leader = model.leader
         for column, (lower, upper) in enumerate(zip(leader.lower, leader.upper, strict=True)):
             self.add_column(MasterColumn(leader.cost.get(column, 0.0)), lower, upper, {})
-        for row in leader.rows:
-            self.add_row(None, row.entries, row.limit, row.limit if row.equality else -math.inf)
+        self.lazy_rows = LazyLeaderRows(leader, len(model.coupled_rows))
+        self.leader_rows: dict[int, RouteCut] = {}
+        self._add_leader_rows(self.lazy_rows.at_once)
         self.blocks = [RouteBlock(commodity, len(self.rows) + k) for k, commodity in enumerate(model.commodities)]
         for block in self.blocks:
             self.add_row(None, {self.add_column(block.unrouted, 0.0, SHARE_CEILING, {}).index: 1.0}, 1.0, 1.0)
         self._flush()
+
+    def _add_leader_rows(self, numbers: list[int]) -> None:
+        for number in numbers:
+            row, self.leader_rows[number] = self.model.leader.rows[number], RouteCut()
+            self.add_row(self.leader_rows[number], row.entries, row.limit, row.limit if row.equality else -math.inf)
+
+    def add_broken_leader_rows(self) -> None:
+        self._add_leader_rows(self.lazy_rows.take_broken(self.values))
 
     def add_column(self, column: MasterColumn, lower: float, upper: float, entries: dict[int, float]) -> MasterColumn:
         column.index = len(self.columns)
@@ -164,9 +174,11 @@ class RouteMaster:
         self.rows.append(cut)
         self._new_rows.append((lower, upper, dict(entries)))
 
-    def drop_row(self, cut: RouteCut) -> None:
-        self._flush()
-        self.highs.changeRowBounds(cut.index, -math.inf, math.inf)
+    def set_limit(self, cut: RouteCut, limit: float) -> None:
+        if limit != cut.limit:
+            self._flush()
+            cut.limit = limit
+            self.highs.changeRowBounds(cut.index, -math.inf, limit)
 
     def add_route(self, block: RouteBlock, arcs: tuple[int, ...]) -> bool:
         if arcs in block.routes:

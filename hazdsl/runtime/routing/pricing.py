@@ -44,7 +44,7 @@ class RoutePricer:
         self.closed: set[int] = set()  # switches that are off at this node of the tree
         self.label_limit = 3000
         self.exhaustive = True  # whether the last round searched to the end
-        objective_only = np.append(np.zeros(len(master.model.leader.rows)), 1.0)
+        objective_only = np.append(np.zeros(len(master.model.coupled_rows)), 1.0)
         self.costs: dict[RouteBlock, list[float]] = {}
         self.from_origin: dict[RouteBlock, list[float]] = {}
         self.safest: dict[RouteBlock, tuple[int, ...] | None] = {}
@@ -72,8 +72,8 @@ class RoutePricer:
         """Add improving routes. Returns the most by which all routes together could lower the LP's value."""
         master, model = self.master, self.master.model
         duals, clock = master.duals, master.clock
-        weights = np.append(np.maximum(0.0, np.negative(duals[: len(model.leader.rows)])), master.weight)
-        coupled = any(weights[row] > 0 for row in model.coupled_rows)
+        weights = np.append(np.maximum(0.0, np.negative(duals[: len(model.coupled_rows)])), master.weight)
+        coupled = weights[:-1].any()
         closed_arcs = {
             graph: [arc for switch in self.closed for arc in graph.arcs_of_switch.get(switch, ())]
             for graph in model.graphs

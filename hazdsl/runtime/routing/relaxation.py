@@ -86,6 +86,12 @@ class NodeSolver:
         allowed = max(0.999 * search.options.gap * max(abs(search.objective), search.gap_floor), self.noise())
         return min(self.target, self.model.scaled_objective(search.objective - allowed))
 
+    def ceiling(self) -> float:
+        """No plan above this scaled objective is of interest, so cuts may rule those out."""
+        if self.search.best is None or self.feasibility_only:
+            return self.target
+        return min(self.target, self.model.scaled_objective(self.search.objective - self.noise()))
+
     def noise(self) -> float:
         return LP_ACCURACY * self.search.best.magnitude if self.search.best else 0.0
 
@@ -107,9 +113,7 @@ class NodeSolver:
         return True
 
     def _ban_arcs(self, always: bool = False) -> None:
-        best = self.search.best and not self.feasibility_only
-        ceiling = self.model.scaled_objective(self.search.objective - self.noise()) if best else math.inf
-        if self.capacities.update(min(ceiling, self.target)) or always:
+        if self.capacities.update(self.ceiling()) or always:
             for block in self.master.blocks:
                 overfilling = self.capacities.banned.get(block, frozenset())
                 block.banned = overfilling | self._restriction.banned.get(block, frozenset())
@@ -186,12 +190,15 @@ class NodeSolver:
             if on_round:
                 on_round(bound, point)
             routed = point.unrouted < WHOLE_WITHIN
+            height = len(master.rows)
+            master.add_broken_leader_rows()
+            obeyed = len(master.rows) == height
             if routability and routed:
                 return NodeResult(bound, point)
             siting = not self.switch_columns.issuperset(fractional)
             small = patience * distance if master.weight else math.inf
             steady = max(value - self.lagrangian, abs(value - previous)) < small
-            if fractional and routed and steady and (rivals_tried or (siting and not self.rivals_first)):
+            if fractional and routed and obeyed and steady and (rivals_tried or (siting and not self.rivals_first)):
                 return NodeResult(bound, point, fractional)
             previous = value
             self.cuts.link_switches(point)
@@ -225,13 +232,14 @@ class NodeSolver:
         if self.model.pessimistic and len(plan.answers) == len(self.model.problem.followers):
             self.cuts.cut_ties(point, plan)
 
-    def fixings(self) -> dict[int, tuple[float, float]]:
-        """The integer columns that cannot move by 1 without passing the cutoff, just after `solve`."""
-        room = (self.cutoff() - self.lagrangian) * self.master.weight
-        if not 0 < room < math.inf:
-            return {}
-        reduced, values, fixed = self.master.solution.col_dual, self.master.values, {}
-        for column in self.integers:
-            if self.lower[column] < self.upper[column] and abs(reduced[column]) > room + 1e-7:
-                fixed[column] = (round(values[column]),) * 2
-        return fixed
+    def fixings(self) -> tuple[dict[int, tuple[float, float]], float]:
+        """Just after `solve`: the integer columns that cannot move within the cutoff, and a bound if one did."""
+        weight, fixed, least = self.master.weight, {}, math.inf
+        room = (self.cutoff() - self.lagrangian) * weight
+        if 0 < room < math.inf:
+            reduced, values = self.master.solution.col_dual, self.master.values
+            for column in self.integers:
+                if self.lower[column] < self.upper[column] and abs(reduced[column]) > room + 1e-7:
+                    fixed[column] = float(round(values[column])), float(round(values[column]))
+                    least = min(least, self.lagrangian + abs(reduced[column]) / weight)
+        return fixed, least

@@ -172,16 +172,17 @@ class PreferencePass:
         self._mark(opened, True)
         gains = [(watch, found) for watch in self.watches if (found := watch.gains(opened[watch.graph]))]
         moved = [(watch, found) for watch, found in gains if watch.commodity.destination in found]
-        if not moved and own_change <= 0:
+        change = sum(self._cost(watch, found) for watch, found in moved)
+        self._mark(opened, False)
+        change = (change - sum(self._cost(watch, {}) for watch, _ in moved)) / self.model.objective_scale + own_change
+        judged = not (moved and self.model.coupled_rows)
+        if judged and change <= 1e-15 * self.plan.magnitude:
+            self._mark(opened, True)
             for watch, found in gains:
                 watch.accept(found)
             return True
-        change = sum(self._cost(watch, found) for watch, found in moved)
         self.on.remove(switch)
-        self._mark(opened, False)
-        change -= sum(self._cost(watch, {}) for watch, _ in moved)
-        worse = change / self.model.objective_scale + own_change > 1e-9 * self.plan.magnitude
-        return False if worse and not (moved and self.model.coupled_rows) else None
+        return False if judged and change > 1e-9 * self.plan.magnitude else None
 
     def _mark(self, arcs: dict[RoadGraph, list[int]], is_open: bool) -> None:
         for graph, chosen in arcs.items():

@@ -30,7 +30,7 @@ class PlanScout:
         self.failures = 0
         self.began = self.effort = 0.0  # the tree's work and the local search's when the last search began
         large = sum(len(commodity.graph.tails) for commodity in master.model.commodities) > 200_000
-        self.due = 0.0 if large else FIRST_SCOUTING
+        self.due = 0.0 if large else min(FIRST_SCOUTING, search.options.time_limit / 50)
 
     def consider(self, point: MasterPoint) -> None:
         master = self.master

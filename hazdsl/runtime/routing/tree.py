@@ -11,6 +11,8 @@ from hazdsl.runtime.routing.cuts import MasterPoint
 from hazdsl.runtime.routing.master import RelaxationFailed
 from hazdsl.runtime.routing.relaxation import NodeSolver, Restriction
 from hazdsl.runtime.routing.scout import PlanScout
+from hazdsl.runtime.routing.structure import RoutingModel
+from hazdsl.runtime.solve.search import Search
 
 WIDE_GAP = 0.1
 DIVING_WITHIN = 0.1
@@ -28,47 +30,65 @@ class TreeNode:
 
 
 class RouteTree:
-    def __init__(self, solver: NodeSolver, scout: PlanScout) -> None:
-        self.solver, self.model, self.search, self.master = solver, solver.model, solver.search, solver.master
-        self.scout, self.brancher = scout, Brancher(solver)
+    def __init__(self, model: RoutingModel, search: Search, elsewhere: float = math.inf) -> None:
+        """`elsewhere` is a bound on the plans of `search` that `model` leaves out."""
+        self.model, self.search, self.elsewhere = model, search, elsewhere
+        self.solver = NodeSolver(model, search)
+        self.master = self.solver.master
+        self.scout, self.brancher = PlanScout(self.master, search), Brancher(self.solver)
         self.waiting: list[TreeNode] = []
         self.created = self.solved = 0
-        self.least_closed = math.inf  # the lowest bound of a node that was not searched further
+        self.least_closed = math.inf  # the lowest scaled bound of a node that was not searched further
+        self.bound = -math.inf
 
-    def run(self) -> None:
+    def run(self, work: float = math.inf) -> bool:
+        """Search, but stop after the root and this much work once there is a plan. True if nothing is left."""
+        try:
+            if self.model.main_row >= 0 and work == math.inf:
+                self._aim_low()
+            complete = self._explore(work)
+        finally:
+            self.scout.close()
+        self.search.unbounded |= self.solver.feasibility_only and self.search.best is not None
+        return complete
+
+    def _aim_low(self) -> None:
+        """When the objective is a worst case over rows, the LP's bound is weak but a cap on the objective is strong.
+
+        So look for plans below a target first. If there are none, that is soon proved, and the target is a bound.
+        """
         solver, search = self.solver, self.search
-        # When the objective is a worst case over rows, the LP's bound is weak but a cap on the objective is strong.
-        # So aim low first: a target that no plan meets is refuted quickly, and becomes the bound.
-        if self.model.coupled_rows and self.model.main_row >= 0:
-            self._explore(work=0.3)
-            while not search.finished and math.isfinite(search.bound) and search.gap_to(search.bound) > WIDE_GAP:
-                reached, best = map(self.model.scaled_objective, (search.bound, search.objective))
-                if best == math.inf or reached <= 0:
-                    break
-                solver.target = min(reached * (1 + 2 * WIDE_GAP), (reached + best) / 2)
-                self._explore()
-                if search.bound < self.model.true_objective((reached + solver.target) / 2):
-                    break
-            solver.target = math.inf
-        self._explore()
+        self._explore(work=0.3)
+        while not search.finished and search.best and search.gap_to(self.bound) > WIDE_GAP:
+            reached, best = map(self.model.scaled_objective, (self.bound, search.objective))
+            if reached <= 0:
+                break
+            solver.target = min(reached * (1 + 2 * WIDE_GAP), (reached + best) / 2)
+            self._explore()
+            if self.bound < self.model.true_objective((reached + solver.target) / 2):
+                break
+        solver.target = math.inf
 
-    def _explore(self, work: float = math.inf) -> None:
-        """Search the whole tree, or stop after this much work once there is a plan."""
+    def _explore(self, work: float = math.inf) -> bool:
         self.waiting, self.least_closed = [], self.solver.target
         node: TreeNode | None = TreeNode(-math.inf, 0, Restriction())
-        while node and not self.search.finished and (self.master.work < work or not self.search.best):
+        while node and not self.search.finished:
+            if node.number and self.search.best and self.master.work > work:
+                return False
             children = self._process(node)
             node = children.pop(0) if children and self._keeps_diving(children[0]) else None
             for child in children:
                 heappush(self.waiting, child)
             node = node or (heappop(self.waiting) if self.waiting else None)
             self._publish(node.bound if node else math.inf)
+        return node is None
 
     def _publish(self, current: float) -> None:
         bound = min(current, self.least_closed, self.waiting[0].bound if self.waiting else math.inf)
         if bound == math.inf or not self.solver.feasibility_only:
             bound, best = self.model.true_objective(bound), self.search.objective
-            self.search.raise_bound(best if bound >= best - 1.001 * self.solver.noise() else bound)
+            self.bound = max(self.bound, best if bound >= best - 1.001 * self.solver.noise() else bound)
+            self.search.raise_bound(min(self.bound, self.elsewhere))
 
     def _on_round(self, bound: float, point: MasterPoint) -> None:
         self._publish(bound)
@@ -103,8 +123,8 @@ class RouteTree:
             self.brancher.learn(node.step, gain * solver.weight)
         if result.point is None:
             return self._close(result.bound)
-        if fixed := solver.fixings():
-            self._close(solver.cutoff())
+        fixed, least_if_moved = solver.fixings()
+        self._close(least_if_moved)
         parts = self.brancher.split(node.restriction.with_bounds(fixed), result, result.point)
         if not parts and not self._verifier_is_final():
             return self._close(result.bound)

@@ -1,0 +1,85 @@
+"""The cases of a benchmark, and their data."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from hazdsl.bundle import EXAMPLE_DATA
+from hazdsl.runtime.diagnostics import Span, mistake
+from hazdsl.studies.generate import (
+    city_network,
+    data_files,
+    files_with_new_shipments,
+    random_network,
+    random_shipments,
+    write_folder,
+)
+
+CASE_LISTS = Path(__file__).parent / "cases"
+WITH_BASELINE = "+baseline"
+
+
+@dataclass(frozen=True)
+class Case:
+    """`arguments` follow `hazdsl solve`."""
+
+    instance: str
+    arguments: tuple[str, ...]
+    baseline: bool
+
+
+def read_cases(name: str) -> list[Case]:
+    """A list in benchmarks/cases by name, or any file. Each line is `INSTANCE MODEL [OPTION...] [+baseline]`."""
+    path = Path(name) if Path(name).is_file() else CASE_LISTS / f"{name}.txt"
+    if not path.is_file():
+        known = ", ".join(sorted(each.stem for each in CASE_LISTS.glob("*.txt")))
+        raise mistake(f"there is no list of cases `{name}`", hint=f"give a file, or one of {known}")
+    cases = []
+    for number, line in enumerate(path.read_text(encoding="utf-8-sig").splitlines(), 1):
+        try:
+            words = shlex.split(line, comments=True)
+        except ValueError as error:
+            raise mistake(f"cannot read this case: {error}", Span(str(path), number)) from None
+        if len(words) == 1:
+            raise mistake("a case needs an instance and a model", Span(str(path), number))
+        if words:
+            cases.append(Case(words[0], tuple(w for w in words[1:] if w != WITH_BASELINE), WITH_BASELINE in words))
+    return cases
+
+
+def cases_in(folder: Path) -> list[Case]:
+    """The base model and its baseline on each data folder inside `folder`."""
+    found = sorted(path.name for path in folder.glob("*") if any(path.glob("links.*")))
+    if not found:
+        raise mistake(f"`{folder}` holds no data folders", hint="each needs links, hazmats and shipments")
+    return [Case(name, ("mcv",), True) for name in found]
+
+
+def locate(instance: str, folder: Path | None, scratch: Path, reshuffle: int | None) -> Path:
+    """An instance's data: in `folder`, the bundled `example`, or generated from its name."""
+    data = EXAMPLE_DATA if instance == "example" else folder / instance if folder else scratch / instance
+    if not data.is_dir():
+        data = scratch / instance
+        write_folder(data, _generated(instance))
+    if reshuffle is None:
+        return data
+    lists = [path for path in data.glob("shipments.*") if path.suffix in (".csv", ".tsv")]
+    if not lists:
+        raise mistake(f"`{instance}` has no shipments.csv to take the number of shipments from")
+    count = len(lists[0].read_bytes().strip().splitlines()) - 1
+    write_folder(scratch / f"{instance}-reshuffled", files_with_new_shipments(data, count, reshuffle)[0])
+    return scratch / f"{instance}-reshuffled"
+
+
+def _generated(name: str) -> dict[str, bytes]:
+    if found := re.fullmatch(r"city-(\d+)-(\d+)", name):
+        network = city_network(int(found[1]), spacing=2)
+    elif found := re.fullmatch(r"random-(\d+)-(\d*\.?\d+)-(\d+)", name):
+        network = random_network(int(found[1]), float(found[2]))
+    else:
+        hint = "give its folder, or name one to generate: city-NODES-SHIPMENTS or random-NODES-DENSITY-SHIPMENTS"
+        raise mistake(f"cannot find the instance `{name}`", hint=hint)
+    return data_files(network, random_shipments(network.arcs, int(found.groups()[-1])))

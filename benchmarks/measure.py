@@ -1,0 +1,52 @@
+"""Running hazdsl as a user would, in a process of its own, and recording what that took."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+RESULT_FIELDS = ("status", "objective", "bound", "gap", "method", "first_plan_seconds", "seconds")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`wall` is the whole process, with Python's start. `result` is the part of the JSON result that is kept."""
+
+    wall: float
+    megabytes: float
+    result: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def proved(self) -> bool:
+        return self.result.get("status") in ("optimal", "infeasible")
+
+
+def measure(arguments: Sequence[str]) -> Measurement:
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        started = time.perf_counter()
+        process = subprocess.Popen([sys.executable, "-m", "hazdsl", *arguments], stdout=output, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode not in (0, 3, 4):
+            reason = errors.read().decode(errors="replace").strip()[-300:] or f"exit status {process.returncode}"
+            return Measurement(wall, megabytes, {"status": "failed", "reason": reason})
+        result = json.load(output) if "--json" in arguments else {}
+    return Measurement(wall, megabytes, {name: result[name] for name in RESULT_FIELDS if name in result})
+
+
+def middle_of(arguments: Sequence[str], quick: float = 2.0) -> Measurement:
+    """One run, or the median of three if it is so quick that noise matters."""
+    runs = [measure(arguments)]
+    if runs[0].wall < quick:
+        runs += [measure(arguments), measure(arguments)]
+    return sorted(runs, key=lambda run: run.wall)[len(runs) // 2]
