@@ -146,7 +146,9 @@ class _Checker:
             raise mistake(
                 f"a follower's variable cannot be {var.kind}: its optimality could not be proved", var.span, hint
             )
-        lower, upper = (bound and inner.expect(bound, role="a bound") for bound in (var.lower, var.upper))
+        endless = () if "inf" in self.symbols.declared else ((ex.Neg(ex.Name("inf")), ">="), (ex.Name("inf"), "<="))
+        written = (None if end in endless else end[0] for end in ((var.lower, ">="), (var.upper, "<=")))
+        lower, upper = (bound and inner.expect(bound, role="a bound") for bound in written)
         if isinstance(lower, ex.Num) and isinstance(upper, ex.Num) and lower.value > upper.value:
             raise mistake(f"the bounds of `{var.name}` are crossed: {lower.value:g} is above {upper.value:g}", var.span)
         if var.prefer and (var.kind != "binary" or var.prefer not in (ex.ZERO, ex.ONE)):

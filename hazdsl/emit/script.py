@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hazdsl.bundle import EXAMPLE_DATA, LIBRARY, TEMPLATES
+from hazdsl.cache import cache_folder
 from hazdsl.emit.inliner import PREFIX, merged_imports, modules_for
 from hazdsl.emit.layout import wrap_code
 from hazdsl.emit.names import RUNTIME_NAMES
@@ -44,11 +45,16 @@ class Locations:
 
 @cache
 def _environment() -> Environment:
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+    from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 
-    loader = FileSystemLoader(TEMPLATES)
+    folder = cache_folder()
     return Environment(
-        loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+        loader=FileSystemLoader(TEMPLATES),
+        bytecode_cache=FileSystemBytecodeCache(str(folder), "template-%s.bin") if folder else None,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
 
 

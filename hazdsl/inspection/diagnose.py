@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,9 @@ from hazdsl.model import Model, PathLike
 from hazdsl.result import Result
 from hazdsl.runtime.diagnostics import HazError
 
-DIAGNOSIS_SECONDS = 20.0
+DIAGNOSIS_SECONDS = 30.0
+ANY_GAP = 1e9
+UNKNOWN = Result({"status": "no_solution", "verified": False, "objective": None})
 MOST_STEPS = 2**30
 
 
@@ -38,11 +40,11 @@ class _Diagnosis:
         self.rules = [s for s in self.checked.leader.body if isinstance(s, st.Constraint | st.Fix)]
 
     def sentences(self) -> Iterator[str]:
-        if not self.rules or not self._solve(self.rules).verified:
+        if not self.rules or not self._any_plan(self.rules).verified:
             return
         dropped: list[st.Statement] = []
         for rule in self.rules:
-            if self._solve([*dropped, rule]).status == "infeasible":
+            if self._any_plan([*dropped, rule]).status == "infeasible":
                 dropped.append(rule)
         conflict = [rule for rule in self.rules if not any(rule is other for other in dropped)]
         names = [_label(rule) for rule in conflict]
@@ -54,11 +56,15 @@ class _Diagnosis:
             )
         yield from filter(None, map(self._remedy, conflict))
         answered = any(isinstance(n, ex.LetRef) or self.checked.holds_followers(n) for r in conflict for n in r.walk())
-        if answered and self.checked.leader.stance == "pessimistic" and self._solve([], stance="optimistic").verified:
+        if (
+            answered
+            and self.checked.leader.stance == "pessimistic"
+            and self._any_plan([], stance="optimistic").verified
+        ):
             yield "with ties broken in the leader's favour there is a plan: see --stance optimistic"
 
     def _remedy(self, rule: st.Statement) -> str | None:
-        if not self._solve([rule]).verified:
+        if not self._any_plan([rule]).verified:
             return None
         relaxed = self._least_relaxation(rule) if isinstance(rule, st.Constraint) and _has_a_limit(rule) else None
         return relaxed or f"without {_label(rule)} there is a plan"
@@ -72,11 +78,13 @@ class _Diagnosis:
         counts = stated and self._counts(row.left)
         if counts:
             amount, certain, result = self._least_step(
-                lambda k: self._solve([original], _loosened(row, ex.Num(k)), outputs=limit)
+                lambda k: self._any_plan([original], _loosened(row, ex.Num(k)), outputs=limit)
             )
         else:
             slack = st.Var(fresh_name("slack", self.checked.names()), (), lower=ex.ZERO, span=row.span)
-            result = self._solve([original], [slack, *_loosened(row, slack.ref)], slack.ref, limit)
+            result = self._solve(
+                [original], [slack, *_loosened(row, slack.ref)], st.Objective("minimize", slack.ref), 1e-7, limit
+            )
             amount, certain = result.objective or 0.0, result.status == "optimal"
         if not result.verified:
             return None
@@ -116,29 +124,32 @@ class _Diagnosis:
                 break
         return enough, enough - too_little == 1, result
 
+    def _any_plan(self, without: Sequence[st.Statement], added: Sequence[st.Statement] = (), **changes: Any) -> Result:
+        """The model's own objective guides the search to a first plan much sooner than none does."""
+        result = self._solve(without, added, self.checked.leader.objective, ANY_GAP, **changes)
+        if result.status != "unbounded":
+            return result
+        return self._solve(without, added, st.Objective("minimize", ex.ZERO), ANY_GAP, **changes)
+
     def _solve(
         self,
-        without: Iterable[st.Statement],
-        added: Iterable[st.Statement] = (),
-        objective: ex.Expr = ex.ZERO,
-        outputs: Iterable[st.Output] = (),
+        without: Sequence[st.Statement],
+        added: Sequence[st.Statement],
+        objective: st.Objective,
+        gap: float,
+        outputs: Sequence[st.Output] = (),
         stance: str | None = None,
     ) -> Result:
         leader, gone = self.checked.leader, {id(statement) for statement in without}
         kept = [s for s in leader.body if id(s) not in gone and not isinstance(s, st.Objective)]
         kept = [replace(s, prefer=None) if isinstance(s, st.Var) else s for s in kept]
-        leader = leader.holding([*kept, *added, st.Objective("minimize", objective, span=leader.objective.span)])
-        edited = replace(self.checked, leader=replace(leader, stance=stance or leader.stance), outputs=tuple(outputs))
-        unknown = Result({"status": "no_solution", "verified": False, "objective": None})
+        leader = replace(leader.holding([*kept, *added, objective]), stance=stance or leader.stance)
+        model = replace(self.model, edited=replace(self.checked, leader=leader, outputs=tuple(outputs)))
         seconds = (self.deadline - time.monotonic()) / 2
         try:
-            return (
-                replace(self.model, edited=edited).solve(*self.inputs, time_limit=seconds, gap=1e-7)
-                if seconds > 0.05
-                else unknown
-            )
+            return model.solve(*self.inputs, time_limit=seconds, gap=gap) if seconds > 0.05 else UNKNOWN
         except HazError:  # without that constraint the model may be one that cannot be solved exactly
-            return unknown
+            return UNKNOWN
 
 
 def _loosened(row: st.Constraint, amount: ex.Expr) -> list[st.Constraint]:

@@ -3,20 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import FrozenInstanceError, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self, TypeVar, cast, dataclass_transform
 
 from hazdsl.runtime.diagnostics import Span
 
+T = TypeVar("T")
 
-@dataclass(frozen=True)
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def ir_node(cls: type[T]) -> type[T]:
+    """A dataclass that leaves equality and immutability to `Node`: generating those for each is slow at start-up."""
+    return dataclass(eq=False, repr=False)(cls)
+
+
+@ir_node
 class Node:
-    span: Span = field(default=Span(), compare=False, repr=False, kw_only=True)
+    """Keyword-only fields say where a node came from, and take no part in equality."""
+
+    span: Span = field(default=Span(), kw_only=True)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self.__dict__:
+            raise FrozenInstanceError(name)
+        self.__dict__[name] = value
+
+    @cached_property
+    def _fields(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in cast("tuple[str, ...]", self.__match_args__))
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((type(self).__name__, self._fields))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and type(other) is type(self) and self._fields == other._fields
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self._fields))})"
 
     def children(self) -> Iterator[Node]:
-        for name in cast("tuple[str, ...]", self.__match_args__):
-            value = getattr(self, name)
+        for value in self._fields:
             yield from (part for part in (value if isinstance(value, tuple) else (value,)) if isinstance(part, Node))
 
     def map(self, change: Callable[[Any], Any]) -> Self:
@@ -47,13 +78,13 @@ class Expr(Node):
     pass
 
 
-@dataclass(frozen=True)
+@ir_node
 class Binder(Node):
     name: str
     domain: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Filter(Node):
     condition: Expr
 
@@ -62,40 +93,40 @@ class Filter(Node):
 Scope = tuple[Binder | Filter, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class Num(Expr):
     value: float
 
 
-@dataclass(frozen=True)
+@ir_node
 class Text(Expr):
     value: str
 
 
-@dataclass(frozen=True)
+@ir_node
 class Attr(Expr):
     base: Expr
     name: str
 
 
-@dataclass(frozen=True)
+@ir_node
 class Add(Expr):
     """A subtracted part is a `Neg`."""
 
     parts: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class Neg(Expr):
     operand: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Not(Expr):
     operand: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Binary(Expr):
     """`* / ^`, a comparison, `in`, `and`, `or`, or the range `..`."""
 
@@ -104,7 +135,7 @@ class Binary(Expr):
     right: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Call(Expr):
     """A built-in function. Before checking: any function, whose arguments may be `Keyword`s and `Arm`s."""
 
@@ -112,7 +143,7 @@ class Call(Expr):
     args: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class Arm(Expr):
     """`condition: value`, where no condition stands for `else`."""
 
@@ -120,12 +151,12 @@ class Arm(Expr):
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Cases(Expr):
     arms: tuple[Arm, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class Reduce(Expr):
     """`op(body for scope)`. The op is sum, min, max, all, any, set, list or P (over scenarios)."""
 
@@ -134,12 +165,12 @@ class Reduce(Expr):
     scope: Scope
 
 
-@dataclass(frozen=True)
+@ir_node
 class SetOf(Expr):
     items: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class ListOf(Expr):
     items: tuple[Expr, ...]
 
@@ -147,18 +178,18 @@ class ListOf(Expr):
 # Only the parser makes the next three. Checking replaces them.
 
 
-@dataclass(frozen=True)
+@ir_node
 class Name(Expr):
     name: str
 
 
-@dataclass(frozen=True)
+@ir_node
 class Index(Expr):
     base: Expr
     args: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class Keyword(Expr):
     name: str
     value: Expr
@@ -167,14 +198,14 @@ class Keyword(Expr):
 # Only checking and the passes make the rest.
 
 
-@dataclass(frozen=True)
+@ir_node
 class Local(Expr):
     """The element that a binder, a function's argument or a table's current row stands for."""
 
     name: str
 
 
-@dataclass(frozen=True)
+@ir_node
 class Domain(Expr):
     """All rows of a table, or all `nodes`, `links` or `arcs` of a network. An element's type proves membership."""
 
@@ -182,7 +213,7 @@ class Domain(Expr):
     part: str = ""
 
 
-@dataclass(frozen=True)
+@ir_node
 class Reference(Expr):
     """A declared name with all its indices, those of its follower included."""
 
@@ -214,7 +245,7 @@ class Apply(Reference):
     """A call of the user's function."""
 
 
-@dataclass(frozen=True)
+@ir_node
 class Method(Expr):
     """A question that a pass asks of a network or of a coverage rule's data."""
 

@@ -7,22 +7,22 @@ with the family's binders, so that it means the same anywhere.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TypeVar
 
-from hazdsl.ir.expressions import Binder, Expr, Local, Node, Scope, VarRef
+from hazdsl.ir.expressions import Binder, Expr, Local, Node, Scope, VarRef, ir_node
 
 
-@dataclass(frozen=True)
+@ir_node
 class Statement(Node):
     """`source` is the text as written, with its comments. `note` says what a pass made the statement for."""
 
-    source: str = field(default="", compare=False, repr=False, kw_only=True)
-    note: str = field(default="", compare=False, repr=False, kw_only=True)
+    source: str = field(default="", kw_only=True)
+    note: str = field(default="", kw_only=True)
 
 
-@dataclass(frozen=True)
+@ir_node
 class Declaration(Statement):
     name: str
     scope: Scope
@@ -32,52 +32,52 @@ class Declaration(Statement):
         return tuple(Local(clause.name) for clause in self.scope if isinstance(clause, Binder))
 
 
-@dataclass(frozen=True)
+@ir_node
 class Extends(Statement):
     target: str
 
 
-@dataclass(frozen=True)
+@ir_node
 class DefaultData(Statement):
     """The folder to use without `--data`. None stands for the bundled example."""
 
     folder: str | None
-    beside: str = field(default="", compare=False)  # the folder of the .haz file
+    beside: str = field(default="", kw_only=True)  # the folder of the .haz file
 
 
-@dataclass(frozen=True)
+@ir_node
 class Drop(Statement):
     names: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@ir_node
 class Require(Statement):
     condition: Expr
     message: str
 
 
-@dataclass(frozen=True)
+@ir_node
 class SetDecl(Declaration):
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Param(Declaration):
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Random(Declaration):
     distribution: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Function(Declaration):
     parameters: tuple[str, ...]
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Limit(Node):
     """`>= value`, `in value` and the like, after a column or variable."""
 
@@ -85,7 +85,7 @@ class Limit(Node):
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Column(Node):
     name: str
     key: bool = False
@@ -94,26 +94,26 @@ class Column(Node):
     value: Expr | None = None
 
 
-@dataclass(frozen=True)
+@ir_node
 class Table(Declaration):
     file: str
     sheet: str | None
     columns: tuple[Column, ...]
     is_network: bool
-    beside: str = field(default="", compare=False)  # the folder of the .haz file
+    beside: str = field(default="", kw_only=True)  # the folder of the .haz file
 
 
-@dataclass(frozen=True)
+@ir_node
 class Let(Declaration):
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Output(Declaration):
     value: Expr | None
 
 
-@dataclass(frozen=True)
+@ir_node
 class Var(Declaration):
     """`role` is "decision" for the user's own, or "route", "coverage", "largest", "dual" or "helper"."""
 
@@ -129,14 +129,14 @@ class Var(Declaration):
         return VarRef(self.name, self.indices, span=self.span)
 
 
-@dataclass(frozen=True)
+@ir_node
 class Route(Declaration):
     network: str
     origin: Expr
     destination: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Constraint(Declaration):
     """`defines` names the "largest" variable that it bounds from below.
 
@@ -150,7 +150,7 @@ class Constraint(Declaration):
     gate: str = ""
 
 
-@dataclass(frozen=True)
+@ir_node
 class Coverage(Declaration):
     site: Expr
     sites: Scope
@@ -164,20 +164,20 @@ class Coverage(Declaration):
         return next(clause for clause in self.sites if isinstance(clause, Binder))
 
 
-@dataclass(frozen=True)
+@ir_node
 class Objective(Statement):
     sense: str
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Fix(Statement):
     scope: Scope
     target: Expr
     value: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Assume(Statement):
     """The user's word that some optimal dual of a constraint is never larger in size than `bound`."""
 
@@ -185,7 +185,7 @@ class Assume(Statement):
     bound: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Complementary(Declaration):
     """Of two amounts that cannot be negative, at least one is zero."""
 
@@ -193,7 +193,7 @@ class Complementary(Declaration):
     second: Expr
 
 
-@dataclass(frozen=True)
+@ir_node
 class Product(Declaration):
     """`result == switch * amount`, for a binary switch and an amount with no declared bound.
 
@@ -209,7 +209,7 @@ class Product(Declaration):
 S = TypeVar("S", bound=Statement)
 
 
-@dataclass(frozen=True)
+@ir_node
 class Block(Declaration):
     body: tuple[Statement, ...]
     is_leader: bool
@@ -234,7 +234,7 @@ def with_their_blocks(statements: Iterable[Statement]) -> Iterator[tuple[Stateme
             yield from ((part, statement) for part in statement.body)
 
 
-@dataclass(frozen=True)
+@ir_node
 class Model(Node):
     """`data` is in an order in which each declaration follows those that it uses, and so are `lets`."""
 

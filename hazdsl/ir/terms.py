@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 from hazdsl.ir import expressions as ex
@@ -28,7 +28,7 @@ MOST_TERMS = 20_000
 HIGHEST_POWER = 8
 
 
-@dataclass(frozen=True)
+@ex.ir_node
 class Term(ex.Node):
     """`sum(coef * product(factors) for scope)`, where only the factors vary.
 

@@ -109,7 +109,7 @@ class StatementBuilder(Transformer_NonRecursive[Token, tuple[st.Statement, ...]]
         return st.Extends(_unquote(target))
 
     def on_data(self, folder: Token) -> st.Statement:
-        return st.DefaultData(_unquote(folder) if folder.type == "STRING" else None, str(self.source.folder))
+        return st.DefaultData(_unquote(folder) if folder.type == "STRING" else None, beside=str(self.source.folder))
 
     def on_set(self, name: Token, value: ex.Expr) -> st.Statement:
         return st.SetDecl(str(name), (), value)
@@ -137,7 +137,7 @@ class StatementBuilder(Transformer_NonRecursive[Token, tuple[st.Statement, ...]]
 
     def on_table(self, name: Token, file: Token, sheet: Token | None, columns: Any, is_network: bool = False) -> Any:
         sheet_name = _unquote(sheet) if sheet else None
-        return st.Table(str(name), (), _unquote(file), sheet_name, columns, is_network, str(self.source.folder))
+        return st.Table(str(name), (), _unquote(file), sheet_name, columns, is_network, beside=str(self.source.folder))
 
     def on_network(self, *parts: Any) -> st.Statement:
         return replace(self.on_table(*parts), is_network=True)

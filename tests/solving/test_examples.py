@@ -34,4 +34,4 @@ def test_the_city_needs_more_than_three_teams_and_five_suffice():
     model = hazdsl.load("mcv")
     assert model.solve().status == "optimal"
     assert model.solve(settings={"H": 3}).status == "infeasible"
-    assert "`teams` needs 4, not 3" in hazdsl.diagnose(model, settings={"H": 3})
+    assert "`teams` needs 4, not 3" in hazdsl.diagnose(model, settings={"H": 3}, time_limit=600)

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 # Text as it was typed, or a number from a format that has numbers, where no decimal mark is in doubt.
@@ -74,6 +75,7 @@ def loose_key(key: str) -> object:
     return next(iter(readings.values())) if readings else key.casefold()
 
 
+@lru_cache(maxsize=4096, typed=True)  # each candidate delimiter and header row asks again
 def header_key(header: DataCell) -> str:
     return re.sub(r"[\s_]+", "", key_text(header)).casefold()
 
