@@ -116,7 +116,8 @@ def plan_sweep(
 
     @cache
     def script_of(number: int, method: str | None, stance: str | None) -> str:
-        return models[number].using(method=method, stance=stance).script()
+        model = models[number]
+        return (model.using(method=method, stance=stance) if method or stance else model).script()
 
     for folder, params, (number, method, stance) in product(folders, combinations, sides):
         model = models[number]
