@@ -18,8 +18,8 @@ from hazdsl.runtime.routing.structure import RoutingModel
 from hazdsl.runtime.solve.search import Search
 
 WORTHWHILE_VIOLATION = 0.02
+SITING_SHARE = 0.1  # of the gap: while a fractional site is worth more, branching on sites comes before rival cuts
 LIGHT_SHARE = 3.0  # of the objective, for each unit of relative gap
-RIVALS_FIRST = 0
 WHOLE_WITHIN = 1e-6
 LP_ACCURACY = 2e-8  # relative; bounds this close to a plan cannot be told from it
 
@@ -55,10 +55,13 @@ class NodeSolver:
         self.lower, self.upper = list(self.root_lower), list(self.root_upper)
         branching = {column for column, whole in enumerate(model.leader.integer) if whole}
         self.integers = sorted(branching | {column for column, _ in model.switches})
+        self._rows_of: dict[int, list[tuple[int, float]]] = {}
+        for number, row in enumerate(model.leader.rows):
+            for column, coef in row.entries.items() if not row.defines_any else ():
+                self._rows_of.setdefault(column, []).append((number, coef))
         self.feasibility_only = False
         self.target = math.inf  # only plans whose scaled objective is below this are looked for
         self.switch_columns = {column for column, _ in model.switches}
-        self.rivals_first = bool(RIVALS_FIRST)
         self.last_plan: Plan | None = None
         self._offered: dict[bytes, float] = {}
         for block, arcs in self.pricer.safest.items():
@@ -195,16 +198,16 @@ class NodeSolver:
             obeyed = len(master.rows) == height
             if routability and routed:
                 return NodeResult(bound, point)
-            siting = not self.switch_columns.issuperset(fractional)
+            siting = self._worth_of_sites(fractional) > SITING_SHARE * distance * master.weight
             small = patience * distance if master.weight else math.inf
             steady = max(value - self.lagrangian, abs(value - previous)) < small
-            if fractional and routed and obeyed and steady and (rivals_tried or (siting and not self.rivals_first)):
+            if fractional and routed and obeyed and steady and (rivals_tried or siting):
                 return NodeResult(bound, point, fractional)
             previous = value
             self.cuts.link_switches(point)
             self.cuts.charge_surcharges(point, small if fractional and master.weight else 0.0)
             self.capacities.cut_covers(point)
-            rivals_tried = not siting or self.rivals_first
+            rivals_tried = not siting
             if rivals_tried:
                 self.cuts.cut_rivals(point, WORTHWHILE_VIOLATION if fractional else WHOLE_WITHIN)
             if not master.changed and not fractional and routed:
@@ -218,6 +221,18 @@ class NodeSolver:
                 if self.pricer.exhaustive or (fractional and routed):
                     return NodeResult(bound, point, fractional)
                 self.pricer.label_limit *= 4
+
+    def _worth_of_sites(self, fractional: list[int]) -> float:
+        """The most that the LP would give to have one of the fractional columns for free, switches apart."""
+        master, worth = self.master, 0.0
+        for column in fractional:
+            if column not in self.switch_columns:
+                rows = ((master.leader_rows.get(row), coef) for row, coef in self._rows_of.get(column, ()))
+                paid = sum(
+                    abs(master.duals[row.index] * coef) for row, coef in rows if row and row.index < len(master.duals)
+                )
+                worth = max(worth, paid + abs(master.columns[column].cost) * master.weight)
+        return worth
 
     def _light(self, share: float) -> set[RouteBlock]:
         """The lightest commodities, with this share of the objective between them. Their cuts can wait."""

@@ -14,11 +14,11 @@ from hazdsl.runtime.routing.scout import PlanScout
 from hazdsl.runtime.routing.structure import RoutingModel
 from hazdsl.runtime.solve.search import Search
 
-WIDE_GAP = 0.1
+WIDE_GAP, NARROW_GAP = 0.1, 0.02
 DIVING_WITHIN = 0.1
 # A node is split when a round moves its LP by less than this share of the gap.
 ROOT_PATIENCE, NODE_PATIENCE = 0.005, 0.05
-CUT_LIFETIME, ROUTE_LIFETIME = 30, 200  # in LP solves
+CUT_LIFETIME, ROUTE_LIFETIME = 20, 100  # in LP solves
 
 
 @dataclass(order=True)
@@ -40,6 +40,8 @@ class RouteTree:
         self.created = self.solved = 0
         self.least_closed = math.inf  # the lowest scaled bound of a node that was not searched further
         self.bound = -math.inf
+        self.next_dive = 1.0
+        self.diving_since: float | None = None
 
     def run(self, work: float = math.inf) -> bool:
         """Search, but stop after the root and this much work once there is a plan. True if nothing is left."""
@@ -77,6 +79,8 @@ class RouteTree:
                 return False
             children = self._process(node)
             node = children.pop(0) if children and self._keeps_diving(children[0]) else None
+            if node is None:
+                self._schedule_dive()
             for child in children:
                 heappush(self.waiting, child)
             node = node or (heappop(self.waiting) if self.waiting else None)
@@ -97,10 +101,18 @@ class RouteTree:
     def _keeps_diving(self, child: TreeNode) -> bool:
         """Dive to the first plan, and later as long as the child is nearly as promising as the best node."""
         cutoff = self.solver.cutoff()
-        if not self.waiting or self.search.best is None:
+        if not self.waiting or self.search.best is None or self.diving_since is not None:
             return True
-        lowest = self.waiting[0].bound
-        return child.bound <= lowest + DIVING_WITHIN * (cutoff - lowest)
+        lowest, narrow = self.waiting[0].bound, self.search.gap_to(self.bound) < NARROW_GAP
+        return child.bound <= lowest + (DIVING_WITHIN * (cutoff - lowest) if narrow else 0.0)
+
+    def _schedule_dive(self) -> None:
+        """Spend a fifth of the work on dives to the bottom, which find the last fraction of a percent."""
+        work = self.master.work
+        if self.diving_since is not None:
+            self.next_dive, self.diving_since = work + 4 * (work - self.diving_since), None
+        elif work > self.next_dive and self.search.gap_to(self.bound) < NARROW_GAP:
+            self.diving_since = work
 
     def _close(self, bound: float) -> list[TreeNode]:
         self.least_closed = min(self.least_closed, bound)
