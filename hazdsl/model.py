@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hazdsl.bundle import EXAMPLE_DATA, LIBRARY
-from hazdsl.checking.checker import check_model, likely_slips
+from hazdsl.checking.checker import check_model
+from hazdsl.checking.slips import likely_slips
 from hazdsl.emit.loader import run_script
 from hazdsl.emit.script import Locations, emit_script
 from hazdsl.ir.statements import DefaultData, Table
@@ -35,7 +36,7 @@ def load(
     model: PathLike, *, variants: Iterable[PathLike] = (), stance: str | None = None, method: str = "auto"
 ) -> Model:
     """A model by library name or path, with `variants` laid over it as by `--with`. Raises HazError."""
-    return _checked(Model(find_source(model), tuple(map(find_source, variants)), stance, method))
+    return _checked(Model(find_source(model), _sources_of(variants), stance, method))
 
 
 def loads(
@@ -48,7 +49,11 @@ def loads(
 ) -> Model:
     """A model from its text. The files that it names are looked up in `folder`."""
     source = Source.from_text(text, folder=Path(folder))
-    return _checked(Model(source, tuple(map(find_source, variants)), stance, method))
+    return _checked(Model(source, _sources_of(variants), stance, method))
+
+
+def _sources_of(variants: Iterable[PathLike]) -> tuple[Source, ...]:
+    return tuple(map(find_source, [variants] if isinstance(variants, str) else variants))
 
 
 def _checked(model: Model) -> Model:
@@ -100,6 +105,11 @@ class Model:
             return run_passes(checked, self.method)
 
     @property
+    def slips(self) -> list[Diagnostic]:
+        """The warnings that need no data."""
+        return likely_slips(self.program.statements, self.compiled.checked)
+
+    @property
     def files(self) -> list[Path]:
         """The .haz files that it was made from."""
         paths = (source.folder / Path(source.name).name for source in self.program.sources)
@@ -141,7 +151,7 @@ class Model:
         """Fill in the data without solving. Raises HazError, or returns the warnings."""
         loaded = self.linked.load_data(data, settings, tables)
         self.linked.state_problem(loaded).finish()
-        return likely_slips(self.compiled.checked) + loaded.inputs.sources.warnings
+        return self.slips + loaded.inputs.sources.warnings
 
     @cached_property
     def _standalone(self) -> types.ModuleType:
@@ -170,7 +180,7 @@ class Model:
         except module.HazError as error:  # the script has its own copy of these classes
             diagnostics = (Diagnostic(**vars(d) | {"span": Span(**vars(d.span))}) for d in error.diagnostics)
             raise HazError(*diagnostics) from None
-        found["warnings"][:0] = map(str, likely_slips(self.compiled.checked))
+        found["warnings"][:0] = map(str, self.slips)
         inputs = tuple(map(Path, found.pop("inputs")))
         if any(path.parent == EXAMPLE_DATA for path in inputs) and data is None and found["verified"]:
             found["notes"].append("the data is the bundled example, which is synthetic; give your own with --data")

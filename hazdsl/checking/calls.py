@@ -86,7 +86,7 @@ def _cell(node: ex.Call, resolver: Resolver) -> Typed:
 _MANY = 10**6
 # For each: how it is written, the least and most arguments, and its check.
 BUILT_INS: dict[str, tuple[str, int, int, Callable[[ex.Call, Resolver], Typed]]] = {
-    **{name: (f"{name}(x)", 1, 1, _numbers) for name in ("abs", "sqrt", "exp", "log", "worst")},
+    **{name: (f"{name}(x)", 1, 1, _numbers) for name in ("abs", "sqrt", "exp", "log", "floor", "ceil", "worst")},
     **{name: (f"{name}(a, b)` or `{name}(... for i in S)", 2, _MANY, _numbers) for name in ("min", "max")},
     **{name: (f"{name}(... for i in S)", 1, 0, _numbers) for name in ("sum", "all", "any")},
     "size": ("size(S)", 1, 1, _size),

@@ -21,12 +21,6 @@ def check_model(statements: Sequence[st.Statement], start: Span, stance: str | N
     return _Checker(statements, start).run(stance)
 
 
-def likely_slips(model: st.Model) -> list[Diagnostic]:
-    used = {node.name for s in model.statements() for node in s.walk() if isinstance(node, ex.VarRef)}
-    idle = (var for var in model.variables.values() if var.role == "decision" and var.name not in used)
-    return [Diagnostic(f"the variable `{var.name}` is never used", var.span, severity="warning") for var in idle]
-
-
 class _Checker:
     def __init__(self, statements: Sequence[st.Statement], start: Span) -> None:
         self.symbols, self.start = SymbolTable(statements), start
@@ -59,7 +53,8 @@ class _Checker:
             leader = self._the_leader(leaders, bool(followers), stance)
         if self.found:
             raise HazError(*sorted(self.found, key=lambda found: (found.span.file, found.span.line)))
-        return st.Model(tuple(self.symbols.data), tuple(self.symbols.lets), leader, tuple(followers), tuple(outputs))
+        data = (*self.symbols.data, *dict.fromkeys(self.symbols.mentions))
+        return st.Model(data, tuple(self.symbols.lets), leader, tuple(followers), tuple(outputs))
 
     def _the_leader(self, leaders: list[st.Block], has_followers: bool, stance: str | None) -> st.Block:
         if not leaders:
@@ -98,7 +93,8 @@ class _Checker:
                 with self.collecting():
                     checked = list(self._statement(statement, block, resolver))
                     body += [part for part in checked if self.symbols.check_size(part)]
-            if not block.each(st.Objective):
+            is_a_second_leader = block.is_leader and block is not next(b for b in self.blocks if b.is_leader)
+            if not block.each(st.Objective) and not is_a_second_leader:
                 raise mistake(f"`{block.name}` has no objective", block.span, "add `minimize ...` or `maximize ...`")
         return replace(block, scope=scope, body=tuple(body))
 

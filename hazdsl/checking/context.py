@@ -9,6 +9,7 @@ from typing import Protocol
 from hazdsl.checking.types import NUMBER, Type, Typed
 from hazdsl.ir.algebra import fresh_name
 from hazdsl.ir.expressions import Expr, Local, Reference, Scope
+from hazdsl.ir.statements import Mention
 from hazdsl.runtime.diagnostics import Span
 
 
@@ -27,6 +28,8 @@ class Symbol:
 
 
 class Symbols(Protocol):
+    mentions: list[Mention]
+
     def lookup(self, name: str, span: Span) -> Symbol | None: ...
 
     def constraint(self, name: str, span: Span) -> Symbol: ...

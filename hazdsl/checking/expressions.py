@@ -9,6 +9,7 @@ from hazdsl.checking.calls import BUILT_INS, call_built_in
 from hazdsl.checking.context import Context, Symbol
 from hazdsl.checking.types import NUMBER, RANDOM, TEXT, TRUTH, Type, Typed, comparable, convert, set_of
 from hazdsl.ir import expressions as ex
+from hazdsl.ir.statements import Mention
 from hazdsl.runtime.diagnostics import Span, did_you_mean, mistake
 
 _CONSTANTS: dict[str, Typed] = {
@@ -172,6 +173,9 @@ class Resolver:
             return ex.Binary("in", comparable(typed, (members, element), node.span)[0], members), TRUTH
         if op in ex.COMPARISONS:
             first, second = self.resolve(left), self.resolve(right)
+            for (name, _), (_, kind) in ((first, second), (second, first)):
+                if isinstance(name, ex.Text) and kind.is_element:
+                    self.context.symbols.mentions.append(Mention(kind.domain, name.value, span=name.span))
             if op in ("==", "!=") and RANDOM not in (first[1], second[1]) or first[1] == second[1] != RANDOM:
                 return ex.Binary(op, *comparable(first, second, node.span)), TRUTH
             return ex.Binary(op, convert(first, NUMBER, left.span), convert(second, NUMBER, right.span)), TRUTH

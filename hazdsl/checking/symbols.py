@@ -26,7 +26,7 @@ class SymbolTable:
         self.declared: dict[str, tuple[st.Declaration, st.Block | None]] = {}
         for statement, block in self.placed:
             if isinstance(statement, st.Output) and statement.value:  # usable by name, if nothing else has it
-                as_let = st.Let(statement.name, statement.scope, statement.value, span=statement.span)
+                as_let = st.Let(statement.name, statement.scope, statement.value, span=statement.span, note="an output")
                 self.declared.setdefault(statement.name, (as_let, block))
             elif isinstance(statement, st.Declaration) and not isinstance(
                 statement, st.Block | st.Constraint | st.Output
@@ -34,6 +34,7 @@ class SymbolTable:
                 self.declared[statement.name] = statement, block
         self.data: list[st.Statement] = []
         self.lets: list[st.Let] = []
+        self.mentions: list[st.Mention] = []
         self._checked: dict[str, Symbol | None] = {}
         self._open: list[str] = []
         self._sizes: dict[str, int] = {}
@@ -155,7 +156,8 @@ class SymbolTable:
                 value = inner.expect(declaration.value)
         checked = replace(declaration, value=value)
         self._sizes[checked.name] = self.check_size(checked)
-        if isinstance(checked, st.Let) and any(isinstance(n, ex.VarRef | ex.LetRef | ex.DualRef) for n in value.walk()):
+        is_decided = any(isinstance(node, ex.VarRef | ex.LetRef | ex.DualRef) for node in value.walk())
+        if isinstance(checked, st.Let) and (is_decided or checked.note):  # an undefined output is null, not an error
             self.lets.append(checked)
             return self._symbol(checked, inner, found, ex.LetRef)
         require_data(value, f"the {'set' if isinstance(checked, st.SetDecl) else 'parameter'} `{checked.name}`")

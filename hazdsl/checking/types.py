@@ -87,6 +87,8 @@ def _mend(found: Type, wanted: Type) -> str:
         return f"use `{found.of}.nodes`, `{found.of}.links` or `{found.of}.arcs`"
     if found == RANDOM:
         return "use it inside `P(...)`, `quantile(...)` or `mean(...)`"
+    if (found, wanted) == (TEXT, NUMBER):
+        return "a key is text, unless it has a limit, as in `key year >= 0`"
     if (found, wanted) == (NUMBER, TRUTH):
         return "compare it with something, as in `x == 1`"
     return "pick one of its columns with `.name`" if found.kind == "row" else ""

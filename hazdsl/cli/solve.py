@@ -32,10 +32,12 @@ def run(args: argparse.Namespace) -> int:
     check_report_paths(args, model.files)
     result = model.solve(args.data, settings, progress=sys.stderr.isatty(), started=args.started, **options)
     if result.status == "infeasible":
-        from hazdsl.inspection.diagnose import DIAGNOSIS_SECONDS, diagnose
+        from hazdsl.inspection.diagnose import DIAGNOSIS_SECONDS, Diagnosis
 
         seconds_left = (args.time_limit or math.inf) - (time.monotonic() - args.started)
-        result.notes[:0] = diagnose(model, args.data, settings, time_limit=min(seconds_left, DIAGNOSIS_SECONDS))
+        result.notes[:0] = Diagnosis(
+            model, (args.data, settings, None), min(seconds_left, DIAGNOSIS_SECONDS)
+        ).sentences()
     try:
         return print_result(result.data, args.json)
     finally:  # even if the reader of the output has gone

@@ -12,7 +12,7 @@ from hazdsl.ir.algebra import bound_names, conjuncts, free_locals, is_negated, n
 from hazdsl.ir.precedence import ATOM, NEGATION, OR, PRODUCT, SUM, operand_levels, precedence
 
 LONGEST_CHAIN = 50  # of `+`; Python's own compiler recurses on each
-_FUNCTIONS = {"key": "key_of", "size": "len", "ceil": "math.ceil", "column": "cell"}
+_FUNCTIONS = {"key": "key_of", "size": "len", "column": "cell"}
 _DISTRIBUTIONS = (*MOMENT_DISTRIBUTIONS, "empirical")
 _REDUCERS = {"min": "least", "max": "greatest", "set": "set_of"}
 

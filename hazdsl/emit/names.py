@@ -12,9 +12,9 @@ RUNTIME_NAMES = {
     "data.schema": "Column Schema",
     "data.tables": "load_table",
     "data.networks": "load_network",
-    "values.arithmetic": "bit_count cases exp greatest highest_product least log lowest_product no_case nonnegative "
-    "permits power probability sqrt sum_of_largest",
-    "values.indexing": "Indexed blame check_size having key_of listed member set_of whole_range",
+    "values.arithmetic": "bit_count cases ceil exp floor greatest highest_product least log lowest_product "
+    "no_case nonnegative permits power probability sqrt sum_of_largest",
+    "values.indexing": "Indexed blame check_size expect_member having key_of listed member set_of whole_range",
     "values.inputs": "Data Inputs require",
     "values.distributions": "Empirical Lognormal Normal Unknown Weibull",
     "values.shortest": "shortest",

@@ -29,18 +29,26 @@ def diagnose(
     *,
     time_limit: float = DIAGNOSIS_SECONDS,
 ) -> list[str]:
-    """Sentences about an infeasible model. Each rests on a solve, and what time cuts short is left unsaid."""
-    return list(_Diagnosis(replace(model, method="auto"), (data, settings, tables), time_limit).sentences())
+    """Why the model is infeasible, or nothing if it is not known to be. Each sentence rests on a solve."""
+    diagnosis = Diagnosis(model, (data, settings, tables), time_limit)
+    result = diagnosis.model.solve(data, settings, tables, time_limit=time_limit, gap=ANY_GAP)
+    return [*diagnosis.sentences(), *result.notes] if result.status == "infeasible" else []
 
 
-class _Diagnosis:
+class Diagnosis:
+    """For a model that is known to be infeasible. What time cuts short is left unsaid."""
+
     def __init__(self, model: Model, inputs: tuple[Any, Any, Any], seconds: float) -> None:
-        self.model, self.inputs, self.deadline = model, inputs, time.monotonic() + seconds
+        self.model, self.inputs, self.deadline = replace(model, method="auto"), inputs, time.monotonic() + seconds
         self.checked = model.compiled.checked
         self.rules = [s for s in self.checked.leader.body if isinstance(s, st.Constraint | st.Fix)]
 
     def sentences(self) -> Iterator[str]:
+        pessimistic = self.checked.leader.stance == "pessimistic"
         if not self.rules or not self._any_plan(self.rules).verified:
+            linear = any(not block.each(st.Route) for block in self.checked.followers)
+            if pessimistic and linear and self._any_plan([], stance="optimistic").verified:
+                yield "whatever the leader decides, the followers' tied answers make its objective bad without limit"
             return
         dropped: list[st.Statement] = []
         for rule in self.rules:
@@ -56,11 +64,7 @@ class _Diagnosis:
             )
         yield from filter(None, map(self._remedy, conflict))
         answered = any(isinstance(n, ex.LetRef) or self.checked.holds_followers(n) for r in conflict for n in r.walk())
-        if (
-            answered
-            and self.checked.leader.stance == "pessimistic"
-            and self._any_plan([], stance="optimistic").verified
-        ):
+        if answered and pessimistic and self._any_plan([], stance="optimistic").verified:
             yield "with ties broken in the leader's favour there is a plan: see --stance optimistic"
 
     def _remedy(self, rule: st.Statement) -> str | None:

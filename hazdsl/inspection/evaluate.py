@@ -56,7 +56,7 @@ def _price(model: Model, plan: Result | PathLike, inputs: tuple[Any, Any, Any]) 
     for family in problem.families.values():
         unknown = (np.isnan(decision) & ~problem.settled)[list(family.columns.values())].any()
         if unknown and not family.follower and family.role != "coverage":
-            hint = "" if is_result else "a table gives only closures and sites; use a saved result"
+            hint = "" if is_result else "list it in a table with the columns `variable`, `index` and `value`"
             raise mistake(f"the plan gives no value for `{family.name}`", family.span, hint)
     priced = evaluate_plan(problem, decision, problem.settled & missing)
     result = empty_result(script, data, "feasible" if priced.verified else "infeasible")

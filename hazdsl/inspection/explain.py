@@ -27,7 +27,7 @@ class Step:
 def steps(model: Model) -> Iterator[Step]:
     before: list[st.Statement] = []
     for title, stage in model.compiled.stages:
-        parts = [*stage.data, *stage.lets, *stage.blocks]
+        parts = [part for part in (*stage.data, *stage.lets, *stage.blocks) if not isinstance(part, st.Mention)]
         changed = [part for part in parts if part not in before]
         if changed:
             blocks = [part for part in changed if isinstance(part, st.Block)]

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from hazdsl.result import Result
-from hazdsl.runtime.data.cells import key_text
-from hazdsl.runtime.data.layout import WantedHeaders, open_table
+from hazdsl.runtime.data.cells import key_text, number_readings
+from hazdsl.runtime.data.layout import TableLayout, WantedHeaders, open_table
 from hazdsl.runtime.data.records import Record
 from hazdsl.runtime.data.sources import Sources
 from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean, mistake
 from hazdsl.runtime.model.problem import Floats, Problem, entry_label, key_parts
 from hazdsl.runtime.model.structure import closing_values
+
+VALUE_HEADERS = ("variable", "index", "value")
 
 
 def decision_from_result(result: Result, problem: Problem) -> Floats:
@@ -54,9 +56,12 @@ def _check_same_roads(result: Result, problem: Problem, span: Span) -> None:
 
 def decision_from_table(path: Path, problem: Problem, sources: Sources) -> Floats:
     """The column `closed` lists what is closed and `site` the chosen sites. All else is open, and not chosen."""
-    table = open_table(sources, path, WantedHeaders(optional=("closed", "site", "sites")))
-    if not table.columns:
-        raise mistake("a plan needs a column `closed` or `site`, or both", table.grid.span(table.header_row))
+    table = open_table(sources, path, WantedHeaders(optional=("closed", "site", "sites", *VALUE_HEADERS)))
+    if {"variable", "value"} <= table.columns.keys():
+        return _decision_from_values(table, problem)
+    if not table.columns or table.columns.keys() & set(VALUE_HEADERS):
+        message = "a plan needs a column `closed` or `site`, or else the columns `variable` and `value`"
+        raise mistake(message, table.grid.span(table.header_row))
     gates = closing_values(problem)
     families = {problem.family_of_column(site) for rule in problem.coverages for site in np.unique(rule.pair_site)}
     sites = {column: 1 for family in families for column in family.columns.values()}
@@ -79,6 +84,30 @@ def decision_from_table(path: Path, problem: Problem, sources: Sources) -> Float
                 found.append(Diagnostic(f"`{label}` is nothing that {what} in this model", span, hint))
     if found:
         raise HazError(*found)
+    return decision
+
+
+def _decision_from_values(table: TableLayout, problem: Problem) -> Floats:
+    """An entry that is not listed is 0, if its variable is listed at all."""
+    decision = np.full(len(problem.lower), np.nan)
+    own = {name: family for name, family in problem.families.items() if not family.follower}
+    labels: dict[str, dict[str, int]] = {}
+    for row in table.rows:
+        cells = {header: key_text(table.grid.cell(row, place)) for header, place in table.columns.items()}
+        name, index, value = (cells.get(header, "") for header in VALUE_HEADERS)
+        if name not in own:
+            raise mistake(f"the leader has no variable `{name}`", table.grid.span(row), did_you_mean(name, own))
+        if name not in labels:
+            labels[name] = _columns_by_label(problem, dict.fromkeys(own[name].columns.values(), 0))
+            decision[list(labels[name].values())] = 0.0
+        index = index if index in labels[name] else index.replace(", ", ",")
+        if index not in labels[name]:
+            raise mistake(f"`{name}` has no index `{index}`", table.grid.span(row), did_you_mean(index, labels[name]))
+        readings = number_readings(value)
+        numbers = {readings["."]} if "." in readings and table.grid.delimiter != ";" else set(readings.values())
+        if len(numbers) != 1:
+            raise mistake(f"`{value}` is not clearly a number", table.grid.span(row, table.columns["value"]))
+        decision[labels[name][index]] = numbers.pop()
     return decision
 
 

@@ -103,7 +103,8 @@ def free_locals(*nodes: Node, scope: Scope = ()) -> set[str]:
 
 
 def fresh_name(wanted: str, taken: Collection[str]) -> str:
-    return wanted if wanted not in taken else next(n for k in count(2) if (n := f"{wanted}{k}") not in taken)
+    stem = f"{wanted}_" if wanted[-1].isdigit() else wanted
+    return wanted if wanted not in taken else next(name for k in count(2) if (name := f"{stem}{k}") not in taken)
 
 
 def claim_name(wanted: str, taken: set[str]) -> str:

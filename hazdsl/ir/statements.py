@@ -57,6 +57,14 @@ class Require(Statement):
 
 
 @ir_node
+class Mention(Statement):
+    """A name that is only compared with elements. That none has it is worth a warning."""
+
+    domain: Expr
+    key: str
+
+
+@ir_node
 class SetDecl(Declaration):
     value: Expr
 

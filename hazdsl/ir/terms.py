@@ -16,6 +16,7 @@ from hazdsl.ir.algebra import (
     multiply,
     negate,
     rebind,
+    rewrite,
     substitute,
     subtract,
     total,
@@ -59,7 +60,12 @@ class Term(ex.Node):
         return replace(self, factors=self.factors[:position] + self.factors[position + 1 :])
 
     def as_expr(self) -> Expr:
-        return total(reduce(multiply, self.factors, self.coef), self.scope)
+        product = reduce(multiply, self.factors, self.coef)
+        return total(rewrite(product, self._with_span) if len(self.factors) > 1 else product, self.scope)
+
+    def _with_span(self, node: ex.Node) -> ex.Node:
+        """A product may yet be refused, and then needs its place."""
+        return replace(node, span=self.span) if isinstance(node, Binary) and not node.span.file else node
 
 
 def from_terms(terms: Iterable[Term]) -> Expr:

@@ -43,14 +43,14 @@ def replace_chances(model: Model) -> Model:
 def chance_demand(left: ex.Expr, op: str, right: ex.Expr) -> tuple[ex.Expr, str, ex.Expr] | None:
     """If one side is `P(...)`: that side, then the comparison as read from it, then the other side."""
     for chance, relation, level in ((left, op, right), (right, ex.MIRRORED.get(op), left)):
-        if _is_chance(chance) and relation in ("<=", ">="):
+        if is_chance(chance) and relation in ("<=", ">="):
             if level.varies:
                 raise mistake("the probability in a chance statement must follow from the data", level.span)
             return chance, relation, level
     return None
 
 
-def _is_chance(node: ex.Node) -> bool:
+def is_chance(node: ex.Node) -> bool:
     return (isinstance(node, ex.Call) and node.function == "P") or (isinstance(node, ex.Reduce) and node.op == "P")
 
 
@@ -58,7 +58,7 @@ def _rows(body: tuple[Statement, ...], model: Model) -> Iterator[Statement]:
     for row in body:
         demand = chance_demand(row.left, row.op, row.right) if isinstance(row, Constraint) else None
         if not isinstance(row, Constraint) or demand is None:
-            for node in filter(_is_chance, row.walk()):
+            for node in filter(is_chance, row.walk()):
                 if any(isinstance(part, ex.VarRef) for part in node.walk()):
                     raise mistake("a chance constraint reads `P(...) >= probability`, with nothing around", node.span)
             yield row

@@ -14,14 +14,15 @@ from hazdsl.ir.algebra import (
     multiply,
     rebind,
     rewrite,
+    rewrite_in_scope,
     substitute,
     subtract,
     total,
 )
 from hazdsl.ir.bounds import highest_value
-from hazdsl.ir.statements import Block, Constraint, Model, Random, Statement, Var
+from hazdsl.ir.statements import Block, Constraint, Model, Random, S, Statement, Var
 from hazdsl.ir.terms import row_terms
-from hazdsl.passes.chance import chance_demand
+from hazdsl.passes.chance import chance_demand, is_chance
 from hazdsl.runtime.diagnostics import mistake
 
 Scenarios = tuple[ex.Expr, ex.Scope, ex.Expr]  # the event, the scenarios, and the weight of each
@@ -33,7 +34,7 @@ def replace_joint_chances(model: Model) -> Model:
     def convert(block: Block) -> Iterator[Statement]:
         for row in block.body:
             demand = chance_demand(row.left, row.op, row.right) if isinstance(row, Constraint) else None
-            scenarios = demand and isinstance(row, Constraint) and _scenarios(demand[0], row, model)
+            scenarios = demand and isinstance(row, Constraint) and _scenarios(demand[0], row.scope, model)
             if not (demand and scenarios and isinstance(row, Constraint)):
                 yield row
             elif demand[1] != ">=":
@@ -45,18 +46,29 @@ def replace_joint_chances(model: Model) -> Model:
             else:
                 yield from _rows(row, scenarios, demand[2], model, taken)
 
+    def as_figure(node: ex.Node, scope: ex.Scope) -> ex.Node:
+        scenarios = _scenarios(node, scope, model) if is_chance(node) else None
+        if scenarios is None:
+            return node
+        event, each, weight = scenarios
+        return ex.Binary("/", total(weight, (*each, ex.Filter(event))), total(weight, each), span=node.span)
+
+    def with_figures(statements: tuple[S, ...]) -> tuple[S, ...]:
+        return tuple(rewrite_in_scope(s, getattr(s, "scope", ()), as_figure) for s in statements)
+
+    model = replace(model, lets=with_figures(model.lets), outputs=with_figures(model.outputs))
     return model.with_blocks(block.holding(convert(block)) for block in model.blocks)
 
 
-def _scenarios(chance: ex.Expr, row: Constraint, model: Model) -> Scenarios | None:
+def _scenarios(chance: ex.Node, outer: ex.Scope, model: Model) -> Scenarios | None:
     """Empirical quantities of one table are paired row by row. A lone quantity needs no scenarios."""
     if isinstance(chance, ex.Reduce):
-        scope, renamed = rebind(chance.scope, bound_names(row.scope))
+        scope, renamed = rebind(chance.scope, bound_names(outer))
         return substitute(chance.body, renamed), scope, ex.ONE
     assert isinstance(chance, ex.Call)
     event = chance.args[0]
     randoms = {random.name: random for random in model.data if isinstance(random, Random)}
-    avoid = [node.name for node in row.walk() if isinstance(node, ex.Binder)]
+    avoid = [*bound_names(outer), *(node.name for node in event.walk() if isinstance(node, ex.Binder))]
     samples: dict[ex.Node, ex.Expr] = {}
     tables = set()
     for ref in (node for node in event.walk() if isinstance(node, ex.RandomRef)):

@@ -6,15 +6,12 @@ A pessimistic leader's constraint must hold for all optimal answers, so the leas
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TypeVar
 
 from hazdsl.ir.algebra import claim_name, needed_scope, rewrite_in_scope
 from hazdsl.ir.expressions import Call, Node, Scope
-from hazdsl.ir.statements import Constraint, Let, Model, Statement, Var
+from hazdsl.ir.statements import Constraint, Let, Model, S, Statement, Var
 from hazdsl.passes.lets import drop_unused_lets
 from hazdsl.runtime.diagnostics import mistake
-
-S = TypeVar("S", bound=Statement)
 
 
 def name_worst_cases(model: Model) -> Model:

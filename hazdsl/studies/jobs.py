@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from hazdsl.bundle import EXAMPLE_DATA
-from hazdsl.checking.checker import likely_slips
 from hazdsl.ir.statements import Table
 from hazdsl.model import Model, PathLike
 from hazdsl.runtime.diagnostics import mistake
@@ -62,7 +61,7 @@ class Snapshot:
             if isinstance(table, Table):
                 schema = Schema(table.name, table.file, (), table.sheet, table.beside, table.span)
                 tables[table.name] = os.path.split(os.path.abspath(str(sources.locate(schema))))
-        warnings = [str(warning) for warning in (*likely_slips(model.compiled.checked), *sources.warnings)]
+        warnings = [str(warning) for warning in (*model.slips, *sources.warnings)]
         return cls(folders, tables, warnings, [EXAMPLE_NOTE] * (data is None and str(EXAMPLE_DATA) in folders))
 
     @property

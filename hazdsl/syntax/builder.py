@@ -190,7 +190,12 @@ class StatementBuilder(Transformer_NonRecursive[Token, tuple[st.Statement, ...]]
         rows: list[st.Statement] = []
         for part in conjuncts(relation):
             if not isinstance(part, ex.Binary) or part.op not in ("<=", ">=", "=="):
-                hint = "a solver cannot keep `<`, `>` or `!=`" if getattr(part, "op", "") in ex.COMPARISONS else ""
+                is_strict = getattr(part, "op", "") in ex.COMPARISONS
+                hint = (
+                    "a solver cannot keep `<`, `>` or `!=`"
+                    if is_strict
+                    else "to go on from the line above, put both in ( )"
+                )
                 raise mistake("a constraint compares two sides with `<=`, `>=` or `==`", part.span, hint)
             rows.append(st.Constraint(name, _scope(indices), part.left, part.op, part.right, span=self.span))
         return rows[0] if len(rows) == 1 else rows

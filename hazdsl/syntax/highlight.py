@@ -13,7 +13,7 @@ BEFORE_VALUE = "extends|data|require|assume|minimize|maximize|factor"
 STANCES = "optimistic|pessimistic"
 AFTER_OPERAND = "from|to|on|by|sheet|text|binary|integer|prefer|example"
 OPERATOR_WORDS = "for|in|if|else|and|or|not"
-FUNCTIONS = "sum|min|max|all|any|abs|sqrt|exp|log|size|cases|shortest|quantile|mean|P|worst|dual|column"
+FUNCTIONS = "sum|min|max|all|any|abs|sqrt|exp|log|floor|ceil|size|cases|shortest|quantile|mean|P|worst|dual|column"
 DISTRIBUTIONS = "normal|lognormal|weibull|unknown|empirical"
 CONSTANTS = "pi|true|false"
 

@@ -113,6 +113,8 @@ def show_statement(statement: st.Statement) -> str:
             return f"output {_head(statement)}" + (f" = {show(value)}" if value else "")
         case st.Require(condition, message):
             return f"require {show(condition)} else {quote(message)}"
+        case st.Mention(domain, key):
+            return f"# {quote(key)} is expected in {show(domain)}"
         case st.Random():
             return f"random {_head(statement)} ~ {show(statement.distribution)}"
         case st.Function(name, _, parameters, value):

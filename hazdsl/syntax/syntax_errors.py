@@ -28,6 +28,12 @@ _WORDS = {
     "KIND": "`binary`, `integer`",
     "COMPARISON": "a comparison",
 }
+_HABITS = {
+    "min": "write `minimize`",
+    "max": "write `maximize`",
+    "subject": "constraints stand on lines of their own, with no `subject to`",
+    "if": "a condition on data is a filter or `cases(...)`; a binary variable can multiply what it switches",
+}
 _OPERATORS = {"PLUS", "MINUS", "TIMES", "POWER", "DOT", "AND", "OR", "NOT_IN", "__ANON_0"}
 _DECLARATIONS = "extends data set param require table network random function let output drop leader follower"
 _BLOCK_STATEMENTS = "var route coverage minimize maximize fix assume"
@@ -50,11 +56,11 @@ def describe_syntax_error(error: UnexpectedInput, source: Source) -> tuple[Diagn
     if isinstance(error, UnexpectedCharacters):
         unclosed_text = found in "\"'“„‘"
         message = "this text has no closing quote" if unclosed_text else f"unexpected character `{found}`"
-        hint = "a comment starts with `#`" if found == "%" else ""
+        hint = "write a percentage as a fraction, such as 0.95, and start a comment with `#`" if found == "%" else ""
     else:
         expected = set(getattr(error, "accepts", None) or getattr(error, "expected", ()))
         message = f"unexpected {'end of the line' if found in ('', chr(10)) else f'`{found}`'}"
-        hint = _mend(found, expected, span.excerpt)
+        hint = _mend(found, expected, re.split(r"[;{]", span.excerpt[: span.column - 1])[-1] + found)
     code = _TEXT_OR_COMMENT.sub("", span.excerpt)
     balanced = all(code.count(opener) == code.count(closer) for opener, closer in _CLOSERS.items())
     return Diagnostic(message, span, hint), balanced and not inside_brackets
@@ -68,7 +74,11 @@ def _mend(found: str, expected: set[str], line: str) -> str:
         return did_you_mean(first, _FIRST_WORDS) or f"a line starts with one of: {', '.join(_DECLARATIONS.split())}"
     if found == "=" and "COMPARISON" in expected:
         return "write `==` for equality; the others are `<=` and `>=`"
+    if found == "for":
+        return "put the binders first, as in `name[i in S]: x[i] <= 1`, or inside `sum(... for i in S)`"
     if re.match(r"\s*\w+\s+\w", line) and "COLON" in expected:
+        if first in _HABITS:
+            return _HABITS[first]
         if first in _DECLARATIONS.split():
             return f"`{first}` belongs outside the blocks; is a `}}` missing above?"
         if first not in _FIRST_WORDS and (suggestion := did_you_mean(first, _FIRST_WORDS)):

@@ -35,6 +35,12 @@ def test_a_table_of_closures_and_sites_is_priced_in_both_stances(evaluate):
     assert result["objective"] == result["stances"]["pessimistic"] > result["stances"]["optimistic"]
 
 
+def test_any_model_takes_a_table_of_values(cli):
+    Path("plan.csv").write_text("variable,index,value\ntoll,Island-West,5.5\n")
+    model = Path(__file__).parents[2] / "examples/revenue_tolls/model.haz"
+    assert json.loads(cli("evaluate", model, "--plan", "plan.csv", "--json")[1])["objective"] == 14 * 5.5
+
+
 def test_broken_constraints_are_named(evaluate):
     Path("plan.csv").write_text("site\nA\nB\n")
     status, result = evaluate("mcv", "plan.csv", "--set", "H=1", "--set", "T_best=20")

@@ -85,6 +85,35 @@ def test_an_infeasible_model_names_the_conflict_and_the_least_relaxation(cli, ro
     assert status == 3 and all(words in out for words in says) and "idle" not in out
 
 
+def test_an_unbounded_worst_case_is_named(cli):
+    Path("m.haz").write_text("pessimistic leader a { minimize y }\nfollower f { var y >= 0; minimize 0 * y }")
+    status, out, _ = cli("solve", "m.haz")
+    assert status == 3 and "tied answers make its objective bad" in out
+
+
+def test_a_feasible_model_gets_no_diagnosis():
+    assert hazdsl.diagnose(hazdsl.loads("leader a { var x; x >= 1; x <= 3; minimize x }")) == []
+
+
+@pytest.mark.parametrize(
+    ("slip", "says"),
+    [
+        ("param T_Best = 5", "`T_Best` is never used, and replaces no other"),
+        ('output gas = sum(c.trucks for c in shipments if c.hazmat == "Gas")', "did you mean `gas`?"),
+        ("random D ~ normal(100, 20)", "not the standard deviation"),
+    ],
+)
+def test_likely_slips_are_warned_of(cli, slip, says):
+    Path("m.haz").write_text(f'extends "mcv"\n{slip}')
+    status, _, err = cli("check", "m.haz")
+    assert status == 0 and "m.haz:2:" in err and says in err
+
+
+def test_a_link_can_be_named_from_either_end():
+    model = hazdsl.load("mcn").overlaid('leader government { fix open["D-A"] = 0 }')
+    assert "A-D" in model.solve(tables=DIAMOND.tables).data["closed"]["open"]
+
+
 def test_no_plan_within_the_limit_is_status_4(cli):
     status, out, _ = cli("solve", "mcv", "--method", "slp", "--time-limit", "0.001", "--json")
     assert (status, json.loads(out)["status"], json.loads(out)["objective"]) == (4, "no_solution", None)

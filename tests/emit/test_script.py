@@ -96,6 +96,12 @@ def test_an_edit_to_build_model_takes_effect(old, new, method):
     assert (result["status"], result["sites"]) == ("optimal", {"team": ["E"]})
 
 
+def test_an_edit_that_uses_a_followers_variable_is_explained():
+    module = run_script(hazdsl.load("mcn").script().replace("    return model\n", "    return model.uses\n", 1))
+    with pytest.raises(module.HazError, match="belongs in the .haz file"):
+        module.solve(None, None, DIAMOND.tables)
+
+
 def test_every_attribute_of_a_pyomo_model_is_reserved():
     assert {name for name in dir(pyo.ConcreteModel()) if not name.startswith("_")} <= MODEL_ATTRIBUTES
 

@@ -89,6 +89,7 @@ def test_joint_chances_match_enumeration_of_scenarios(event):
         random D ~ empirical(days.d)
         random E ~ empirical(days.e)
         leader a {{ var x[i in 1..2] >= 0; P({event}) >= level; minimize x[1] + 2 * x[2] }}
+        output met = P({event})
     """)
 
     @quick(10)
@@ -96,6 +97,7 @@ def test_joint_chances_match_enumeration_of_scenarios(event):
     def agrees(pairs, kept):
         expected = min(max(d for d, _ in met) + 2 * max(e for _, e in met) for met in combinations(pairs, kept))
         days = [{"d": d, "e": e, "p": 1} for d, e in pairs]
-        assert model.solve(settings={"level": kept / 10}, tables={"days": days}).objective == pytest.approx(expected)
+        result = model.solve(settings={"level": kept / 10}, tables={"days": days})
+        assert result.objective == pytest.approx(expected) and result.outputs["met"] >= kept / 10
 
     agrees()

@@ -169,6 +169,19 @@ def test_a_pessimist_only_approaches_the_price_at_which_the_follower_is_indiffer
     assert hazdsl.loads(text, stance="optimistic").solve().objective == pytest.approx(14, abs=1e-12)
 
 
+@pytest.mark.parametrize(("unit", "other"), [(1, 1e3), (1, 1e7), (1e-7, 0), (1e7, 0)])
+def test_the_margin_follows_the_units_of_the_price_and_not_the_followers_other_costs(unit, other):
+    result = hazdsl.loads(f"""
+        pessimistic leader a {{ var t >= 0; t <= 5 * {unit}; minimize t / {unit} + 10 * dirty }}
+        follower f {{
+            var dirty >= 0; var clean >= 0; var other >= {other}
+            dirty + clean >= 1
+            minimize (1 + t / {unit}) * dirty + 3 * clean + other
+        }}
+    """).solve()
+    assert (result.status, result.objective, result.bound) == ("optimal", pytest.approx(2, rel=1e-4), pytest.approx(2))
+
+
 def test_a_tie_that_no_price_breaks_is_not_mistaken_for_one_that_is_approached():
     text = """
         pessimistic leader seller { var price in [4, 10]; maximize price + 10 * buys }

@@ -77,6 +77,17 @@ def test_continuous_tolls_approach_what_a_fine_grid_near_the_ties_reaches():
     agrees()
 
 
+@pytest.mark.parametrize(("tail", "status"), [(1e3, "optimal"), (1e7, "feasible")])
+def test_a_long_route_widens_a_tie_but_does_not_hide_the_toll(tail, status):
+    roads = [("A", "B", 1), ("B", "D", 1), ("A", "D", 5), ("D", "E", tail)]
+    result = hazdsl.loads("""
+        network g from "links.csv" { km }
+        pessimistic leader a { var t in [0, 5]; maximize t * x["A>B"] }
+        follower f { route x on g from "A" to "E"; minimize sum(e.km * x[e] for e in g.arcs) + t * x["A>B"] }
+    """).solve(tables={"g": [{"from": a, "to": b, "km": km} for a, b, km in roads]})
+    assert (result.status, result.objective, result.bound) == (status, pytest.approx(3, rel=0.02), pytest.approx(3))
+
+
 def test_the_leaders_own_route_is_a_simple_path_even_when_cycles_pay():
     links = [{"from": a, "to": b, "prize": prize} for a, b, prize in ("AB1", "BC1", "AC5", "CD9", "DE9", "EC9")]
     result = hazdsl.loads("""

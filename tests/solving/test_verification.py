@@ -27,7 +27,7 @@ def test_a_reformulation_that_drops_a_constraint_gives_no_plan():
 def test_an_objective_that_differs_from_the_stated_one_is_not_called_optimal():
     model = hazdsl.loads("leader a { var x in [1, 5]; maximize x }")
     result = edited(model, "expr=model.x, sense=pyo.maximize", "expr=-model.x, sense=pyo.maximize").solve()
-    assert (result["status"], result["objective"], result["bound"]) == ("feasible", 1, None)
+    assert (result["status"], result["objective"], result["bound"]) == ("feasible", 5, None)
 
 
 @pytest.mark.parametrize("size", [1e-15, 1e-9, 1, 1e9, 1e15])
@@ -45,10 +45,10 @@ def test_rows_columns_and_objective_in_any_units(size):
 
 def test_a_budget_is_kept_to_the_last_unit():
     result = hazdsl.loads("""
-        param cost[i in 1..3] = [50000001, 50000000, 40000000]
+        param cost[i in 1..3] = [5000000001, 5000000000, 4000000000]
         leader a {
             var x[i in 1..3] binary
-            sum(cost[i] * x[i] for i in 1..3) <= 1e8
+            sum(cost[i] * x[i] for i in 1..3) <= 1e10
             maximize 5 * x[1] + 4 * x[2] + x[3]
         }
     """).solve()

@@ -15,6 +15,7 @@ def closing_values(problem: Problem) -> dict[int, int]:
     for follower in problem.followers:
         is_gate[follower.rows] = follower.trip is not None
     gates = terms[is_gate[terms.row] & (terms.factors[:, 0] != ABSENT)]
+    gates = gates[np.bincount(gates.row, minlength=1)[gates.row] == 1]  # where several add up, none closes alone
     columns, first = np.unique(gates.factors[:, 0], return_index=True)
     binary = (problem.lower[columns] >= 0) & (problem.upper[columns] <= 1)
     return dict(zip(columns[binary].tolist(), (gates.coef[first][binary] > 0).astype(int).tolist(), strict=True))

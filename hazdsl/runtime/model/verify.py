@@ -184,6 +184,8 @@ class _Pricing:
             terms.row, 1.0 * (continuous[terms.factors].any(axis=1) | continuous[terms.variable]), self.height
         )
         tolerance = sizes * np.where(inexact, CONTINUOUS_ROW_TOLERANCE, DISCRETE_ROW_TOLERANCE)
+        is_whole = (inexact == 0) & (sum_by_group(terms.row, terms.coef % 1, self.height) == 0) & (sizes < 2.0**52)
+        tolerance[is_whole] = 0.0
         plan.objective, plan.magnitude = float(totals[OBJECTIVE_ROW] + self.above[OBJECTIVE_ROW]), sizes[OBJECTIVE_ROW]
         if plan.objective == math.inf:
             plan.faults.append("the followers' optimal answers make the objective bad without limit")

@@ -93,7 +93,7 @@ class _Run:
                 self.data = data = script.load_data(folder, settings, tables)
                 builder = script.state_problem(data)
             with self._phase("build"), blame(Span()):
-                adopt_leader(builder, script.build_model(data, single_level=False), script.own_rows)
+                adopt_leader(builder, self._leader_model(data), script.own_rows)
                 problem = builder.finish()
                 method, single = self._prepare(problem, data)
         # Reporting goes over the same terms as stating did. `prefer` gets a share of its own.
@@ -116,6 +116,13 @@ class _Run:
         self.seconds["verify"] += search.verify_seconds
         with self._phase("verify"), without_collection():
             return self._result(search, data) | {"method": method}
+
+    def _leader_model(self, data: Data) -> Any:
+        try:
+            return self.script.build_model(data, single_level=False)
+        except AttributeError as error:  # only an edit can cause this
+            hint = "it can use the leader's variables; a constraint on a follower's belongs in the .haz file"
+            raise mistake(f"`build_model` failed: {error}", hint=hint) from None
 
     def _prepare(self, problem: Problem, data: Data) -> tuple[str, SingleLevel | None]:
         method, engines = self.script.method, self.script.engines
@@ -141,17 +148,19 @@ class _Run:
         if plan and bound - plan.objective > BOUND_OVERSHOOT * (plan.magnitude or 1.0):
             notes.append("the solver's bound contradicts this verified plan, so it was discarded")
             bound = -math.inf
+        timed_out = search.seconds_left <= 0.15 * self.options.time_limit < math.inf or search.interrupted.is_set()
         if search.unbounded:
             status, plan, bound = "unbounded", None, -math.inf
             notes.append("the leader's objective improves without limit; a bound or a constraint may be missing")
         elif plan:
             status = "optimal" if search.closes(bound) else "feasible"
+            if status == "feasible" and not timed_out and not notes and self.script.method != "two-stage":
+                notes.append("the search ended early: rounding and the tolerance of ties keep it from closing the gap")
         elif bound == math.inf:
             status = "infeasible"
             notes += follower_obstacles(problem)
         else:
             status = "no_solution"
-            timed_out = search.seconds_left <= 0 or time.monotonic() > search.deadline - 0.05 * self.options.time_limit
             notes.append(
                 "no plan was found in time" if timed_out else "the solver gave no plan that passed verification"
             )

@@ -25,7 +25,9 @@ def summarize(result: dict[str, Any]) -> str:
 def format_figure(value: Any, digits: int = 6) -> str:
     if isinstance(value, list):
         return _some_of([f"{','.join(entry['index'])}: {format_figure(entry['value'], digits)}" for entry in value])
-    return "undefined" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return "undefined" if value is None else str(value)
 
 
 def _some_of(items: list[str]) -> str:

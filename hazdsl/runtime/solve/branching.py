@@ -21,7 +21,7 @@ from hazdsl.runtime.solve.search import Search
 from hazdsl.runtime.solve.solver import solve_milp
 
 PRECISE_UP_TO_COLUMNS = 3_000
-# A strict condition is kept by a margin, relative to the follower's costs. The search needs one that is well clear
+# A strict condition is kept by a margin, relative to its own terms. The search needs one that is well clear
 # of a MILP's tolerances. A plan may then move closer, as the gap demands, but stays clear of a tie.
 SEARCH_MARGIN, LEAST_MARGIN = 1e-6, 1e-8
 FAR_ALONG_RAY = 1000.0
@@ -38,7 +38,7 @@ class Branch:
 
     @property
     def is_strict(self) -> bool:
-        return any(condition.size for condition in self.conditions)
+        return any(condition.scale for condition in self.conditions)
 
 
 def solve_by_branching(single: SingleLevel, problem: Problem, search: Search) -> None:
@@ -84,7 +84,8 @@ class _BranchingSearch:
         milp, zeros = self.single.milp.copy(), list(branch.zeros)
         milp.lower[zeros], milp.upper[zeros] = np.maximum(milp.lower[zeros], 0), np.minimum(milp.upper[zeros], 0)
         for condition in branch.conditions:
-            milp.add_row(condition.columns, condition.coefs, upper=-condition.constant - margin * condition.size)
+            clearance = margin and margin * condition.scale + 3 * condition.tie
+            milp.add_row(condition.columns, condition.coefs, upper=-condition.constant - clearance)
         return milp
 
     def _explore(self, branch: Branch) -> None:

@@ -23,19 +23,21 @@ def possible_conditions(objection: Objection, milp: Milp) -> Objection:
     """Without those that cannot hold. A strict one on whole variables becomes a plain one, a full step away."""
     conditions = (_without_strictness(condition, milp) for condition in dict.fromkeys(objection))
     return tuple(
-        c for c in conditions if condition_range(c, milp)[0] <= (-1e-9 * c.size if c.size else 1e-12 * abs(c.constant))
+        c
+        for c in conditions
+        if condition_range(c, milp)[0] <= (-c.tie - 1e-12 * c.scale if c.scale else 1e-12 * abs(c.constant))
     )
 
 
 def _without_strictness(condition: Condition, milp: Milp) -> Condition:
-    if not condition.size or not milp.integer[list(condition.columns)].all():
+    if not condition.scale or not milp.integer[list(condition.columns)].all():
         return condition
     unit = max(map(abs, condition.coefs))
     shares = [Fraction(coef / unit).limit_denominator(1000) for coef in condition.coefs]
     if any(abs(share - coef / unit) > 1e-12 for share, coef in zip(shares, condition.coefs, strict=True)):
         return condition
     step = unit / math.lcm(*(share.denominator for share in shares))
-    most = math.ceil((-condition.constant - 1e-9 * condition.size) / step) - 1
+    most = math.ceil((-condition.constant - condition.tie - 1e-12 * condition.scale) / step) - 1
     return Condition(condition.columns, tuple(float(round(coef / step)) for coef in condition.coefs), float(-most))
 
 
@@ -43,7 +45,7 @@ def add_as_rows(objection: Objection, milp: Milp) -> bool:
     """Add rows that make one of the conditions hold. False, with nothing added, if that needs branching."""
     ranges = [condition_range(condition, milp) for condition in objection]
     for condition, (_, high) in zip(objection, ranges, strict=True):
-        if condition.size or (len(objection) > 1 and high > WIDEST_BIG_M * max(map(abs, condition.coefs), default=1)):
+        if condition.scale or (len(objection) > 1 and high > WIDEST_BIG_M * max(map(abs, condition.coefs), default=1)):
             return False
     # The number of conditions that hold: a condition on one binary needs no new column to be counted.
     columns, coefs, constant, general = [], [], 0.0, []

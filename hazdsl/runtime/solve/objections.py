@@ -21,15 +21,19 @@ from hazdsl.runtime.solve.solver import solve_milp
 
 @dataclass(frozen=True)
 class Condition:
-    """`coefs @ x[columns] + constant <= 0`. If `size` is set it is strict, and `size` is what a tie is relative to."""
+    """`coefs @ x[columns] + constant <= 0`.
+
+    With a `scale`, the size of its own terms, it is strict: it must be below zero by more than `tie`.
+    """
 
     columns: tuple[int, ...]
     coefs: tuple[float, ...]
     constant: float
-    size: float = 0.0
+    scale: float = 0.0
+    tie: float = 0.0
 
     def renumbered(self, columns: Ints) -> Condition:
-        return Condition(tuple(columns[list(self.columns)].tolist()), self.coefs, self.constant, self.size)
+        return replace(self, columns=tuple(columns[list(self.columns)].tolist()))
 
 
 Objection = tuple[Condition, ...]  # at least one of them holds
@@ -54,7 +58,7 @@ class Objector:
         else:
             is_optimal = float(cost @ (answer - answers.some)) <= 100 * TIE_TOLERANCE * size
         if not is_optimal:
-            return self._to_direction(number, answers, answers.some, 0.0, [])
+            return self._to_direction(number, answers, answers.some, [])
         if row is None:
             return None
         weights = sign * weights_in_row(self.problem, number, row, self.values)
@@ -63,7 +67,7 @@ class Objector:
             return None
         terms = self.problem.coupling_terms[number]
         harmless = self._along(terms[terms.row == row], number, sign * _direction(answer, worse))
-        return self._to_direction(number, answers, worse, max(size, float(np.abs(cost) @ np.abs(worse))), [harmless])
+        return self._to_direction(number, answers, worse, [harmless])
 
     def to_row(self, row: int) -> Objection | None:
         """A row of whole variables that only the solver's tolerance let pass: one of them must change."""
@@ -74,20 +78,26 @@ class Objector:
         self.frozen = columns
         return tuple(self._thaws())
 
-    def _to_direction(
-        self, number: int, answers: Answers, better: Floats, size: float, also: list[Condition]
-    ) -> Objection:
+    def _to_direction(self, number: int, answers: Answers, better: Floats, also: list[Condition]) -> Objection:
         follower, terms = self.problem.followers[number], self.problem.follower_terms[number]
         answer = self.values[follower.columns]
         direction = _direction(answer, better)
         costs = terms[terms.row == follower.objective]
         costly = self._along(costs, number, -direction)
         if costly.columns:
-            # Costs that cancel here say nothing of the condition's scale, so its own terms count too.
-            scale = float(np.abs(costly.coefs) @ np.maximum(1.0, np.abs(self.values[list(costly.columns)])))
-            also = [*also, replace(costly, size=max(size, scale) if also else 0.0)]
+            also = [*also, self._strictly(costly, answers, direction) if also else costly]
         blocks = self._route_blocks if isinstance(answers, RouteAnswers) else self._linear_blocks
         return (*blocks(number, answers, direction), *also, *self._thaws())
+
+    def _strictly(self, condition: Condition, answers: Answers, direction: Floats) -> Condition:
+        columns, sizes = list(condition.columns), np.abs(condition.coefs)
+        moved = float(np.abs(answers.program.cost) @ np.abs(direction))
+        scale = float(sizes @ np.abs(self.values[columns])) + abs(condition.constant) + moved
+        unit = float(sizes @ np.minimum(1.0, (self.problem.upper - self.problem.lower)[columns]))
+        if not condition.constant and scale < 1e-4 * unit:  # a tie at the origin has no size of its own
+            scale = unit
+        length = answers.length if isinstance(answers, RouteAnswers) else moved
+        return replace(condition, scale=scale or 1.0, tie=TIE_TOLERANCE * length)
 
     def _route_blocks(self, number: int, answers: Answers, direction: Floats) -> list[Condition]:
         follower, terms = self.problem.followers[number], self.problem.follower_terms[number]

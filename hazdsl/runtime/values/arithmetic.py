@@ -60,6 +60,14 @@ def log(value: Any) -> Any:
     return math.log(value)
 
 
+def floor(value: Any) -> Any:
+    return np.floor(value) if isinstance(value, np.ndarray) else float(math.floor(value))
+
+
+def ceil(value: Any) -> Any:
+    return -floor(-value)
+
+
 def probability(level: float) -> float:
     if not 0 < level <= 1:
         raise ValueError(f"a probability must be above 0 and at most 1, not {level:g}")

@@ -91,9 +91,17 @@ def key_of(value: Any) -> str:
 
 
 def member(members: Members, key: str) -> Any:
+    if key in members:
+        return members.by_key[key]
+    for road in members:  # a link may be named from either end
+        if hasattr(road, "tail") and not hasattr(road, "link") and key == f"{road.head}-{road.tail}":
+            return road
+    raise mistake(f"`{key}` is not in `{members.name}`", hint=did_you_mean(key, members))
+
+
+def expect_member(warn: Callable[[str, Span, str], None], span: Span, members: Members, key: str) -> None:
     if key not in members:
-        raise mistake(f"`{key}` is not in `{members.name}`", hint=did_you_mean(key, members))
-    return members.by_key[key]
+        warn(f"nothing in `{members.name}` is called `{key}`", span, did_you_mean(key, members))
 
 
 def having(members: Members, attribute: str, value: Any) -> Sequence[Any]:

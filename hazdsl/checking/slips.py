@@ -1,0 +1,34 @@
+"""What is allowed, but probably not meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.runtime.diagnostics import Diagnostic, did_you_mean
+
+
+def likely_slips(written: Sequence[st.Statement], model: st.Model) -> list[Diagnostic]:
+    found = [*_unused(model), *_unnamed_variances(written)]
+    return [Diagnostic(message, statement.span, hint, "warning") for statement, message, hint in found]
+
+
+def _unused(model: st.Model) -> Iterator[tuple[st.Statement, str, str]]:
+    used = {node.name for node in model.walk() if isinstance(node, ex.Reference)}
+    for var in model.variables.values():
+        if var.role == "decision" and var.name not in used:
+            yield var, f"the variable `{var.name}` is never used", ""
+    parameters = [statement for statement in model.data if isinstance(statement, st.Param)]
+    for param in parameters:
+        inherited = (other.name for other in parameters if other.span.file != param.span.file and other.name in used)
+        if param.name not in used and (hint := did_you_mean(param.name, inherited)):
+            yield param, f"the parameter `{param.name}` is never used, and replaces no other", hint
+
+
+def _unnamed_variances(written: Sequence[st.Statement]) -> Iterator[tuple[st.Statement, str, str]]:
+    for random in written:
+        match random:
+            case st.Random(distribution=ex.Call(name, (_, ex.Num()))) if name != "empirical":
+                message = f"the second number of `{name}` is the variance, not the standard deviation"
+                yield random, message, "write `variance = ...` to confirm that"
