@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -23,7 +25,8 @@ class SolverProcess:
     """Unlike `multiprocessing`, it neither forks a threaded solver nor runs the user's main program again."""
 
     def __init__(self) -> None:
-        command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+        self._scratch = tempfile.mkdtemp(prefix="hazdsl-")  # whichever of the two outlives the other removes it
+        command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py")), self._scratch]
         # In a session of its own Ctrl-C does not reach it, so a run that was cut short never passes for finished.
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
 
@@ -52,6 +55,7 @@ class SolverProcess:
             self.process.kill()
             self.process.wait()
         self.process.stdout.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
 
 class LocalPool:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import pickle
 import queue
+import shutil
 import sys
 import tempfile
 import threading
@@ -54,27 +55,26 @@ def _solve(job: dict[str, Any], scratch: str) -> dict[str, Any]:
     return result | {"warnings": [*job["warnings"], *map(with_own_paths, result["warnings"])]}
 
 
-def _listen(source: BinaryIO, jobs: queue.SimpleQueue, scratch: tempfile.TemporaryDirectory) -> None:
+def _listen(source: BinaryIO, jobs: queue.SimpleQueue, scratch: str) -> None:
     """Input ends when the parent is done or dead. Either way nobody waits for the solve in hand."""
     try:
         while True:
             jobs.put(pickle.load(source))
     finally:
-        scratch.cleanup()
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 
-def _serve() -> None:
+def _serve(scratch: str) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a solver prints must not get among the replies
     jobs: queue.SimpleQueue = queue.SimpleQueue()
-    scratch = tempfile.TemporaryDirectory(prefix="hazdsl-", ignore_cleanup_errors=True)
     threading.Thread(target=_listen, args=(requests, jobs, scratch), daemon=True).start()
     while True:
         job = jobs.get()
         try:
-            with tempfile.TemporaryDirectory(dir=scratch.name) as folder:
+            with tempfile.TemporaryDirectory(dir=scratch) as folder:
                 result = _solve(job, folder)
         except Exception as error:
             result = {"error": f"error: the solve failed with {type(error).__name__}: {error}"}
@@ -86,4 +86,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(sys.argv[1])

@@ -43,7 +43,8 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(tmp_path, capsys, ending)
     command = ["sweep", str(tmp_path / "slow.haz"), "--workers", "1", "--store", str(store), "--json", "--vary"]
     first = subprocess.Popen([*HAZDSL, *command, "n,hard=1:0,2:0,3:1,4:0"], stderr=subprocess.PIPE, text=True)
     try:
-        wait_for(lambda: len(list(store.glob("*.gz"))) == 2)
+        wait_for(lambda: len(list(store.glob("*.gz"))) == 2 or first.poll() is not None)
+        assert first.poll() is None, first.communicate()[1]
         (solver,) = psutil.Process(first.pid).children()
         first.send_signal(ending)
         said = first.communicate(timeout=30)[1]  # it ends only when the solver's process has let go of the pipe too
