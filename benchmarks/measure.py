@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+QUICK_SECONDS = 2.0
 RESULT_FIELDS = ("status", "objective", "bound", "gap", "method", "first_plan_seconds", "seconds")
 
 
@@ -44,9 +45,9 @@ def measure(arguments: Sequence[str]) -> Measurement:
     return Measurement(wall, megabytes, {name: result[name] for name in RESULT_FIELDS if name in result})
 
 
-def middle_of(arguments: Sequence[str], quick: float = 2.0) -> Measurement:
-    """One run, or the median of three if it is so quick that noise matters."""
+def middle_of(arguments: Sequence[str], repeats: int) -> Measurement:
+    """One run, or the median of several if it is so quick that noise matters."""
     runs = [measure(arguments)]
-    if runs[0].wall < quick:
-        runs += [measure(arguments), measure(arguments)]
+    if runs[0].wall < QUICK_SECONDS:
+        runs += [measure(arguments) for _ in range(repeats - 1)]
     return sorted(runs, key=lambda run: run.wall)[len(runs) // 2]

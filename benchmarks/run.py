@@ -31,6 +31,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--only", default="", metavar="TEXT", help="just the instances whose name holds this")
     parser.add_argument("--time-limit", type=float, default=60, help="for a case without one of its own (60)")
     parser.add_argument("--baseline-limit", type=float, default=60, help="the baseline's; 0 leaves it out (60)")
+    parser.add_argument("--repeats", type=int, default=3, help="of a run under 2 s, whose median is shown (3)")
     parser.add_argument("--reshuffle", type=int, metavar="SEED", help="draw as many new shipments on each network")
     parser.add_argument("-o", "--output", type=Path, help="also save the measurements as JSON")
     return parser.parse_args(arguments)
@@ -80,12 +81,12 @@ def run_cases(cases: list[Case], options: argparse.Namespace, scratch: Path) -> 
 
     for case, folder in zip(cases, folders, strict=True):
         command = ["solve", "--time-limit", str(options.time_limit), *case.arguments, "--data", str(folder), "--json"]
-        run = record(case, " ".join(case.arguments), middle_of(command))
+        run = record(case, " ".join(case.arguments), middle_of(command, options.repeats))
         if case.baseline and options.baseline_limit > 0:
             baseline = measure([*command, *BASELINE, "--time-limit", str(options.baseline_limit)])
             remarks.append(comparison(case.instance, run, record(case, "baseline", baseline)))
     for command in (["check", "mcv"], ["compile", "mcv", "-o", str(scratch / "mcv.py")]):
-        run = middle_of(command)
+        run = middle_of(command, options.repeats)
         records.append({"instance": "example", "run": " ".join(command[:2]), **asdict(run)})
         remarks.append(f"`hazdsl {command[0]} mcv`: {run.result.get('reason', f'{run.wall:.2f} s.')}")
     print("", *(f"- {remark}" for remark in remarks), sep="\n")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 
 import numpy as np
@@ -98,9 +98,8 @@ class MasterPoint:
 
 
 class CutFinder:
-    def __init__(self, master: RouteMaster) -> None:
-        self.master, self.model = master, master.model
-        self.group_rivals = True
+    def __init__(self, master: RouteMaster, should_stop: Callable[[], bool]) -> None:
+        self.master, self.model, self.should_stop = master, master.model, should_stop
 
     def _switch_terms(self, switch: int, coef: float, entries: dict[int, float]) -> float:
         """Add `coef` times the switch to `entries`, and return the constant that goes with it."""
@@ -196,7 +195,7 @@ class CutFinder:
         views: dict[RoadGraph, tuple[Adjacency, Adjacency]] = {}
         remaining: dict[tuple[RoadGraph, int], list[float]] = {}
         for block, shares in point.shares.items():
-            if block in point.light:
+            if block in point.light or self.should_stop():
                 continue
             graph, destination = block.commodity.graph, block.commodity.destination
             if graph not in views:
@@ -255,7 +254,7 @@ class CutFinder:
                     if switch not in graph.single_roads and any(switch in members for members, _ in after):
                         continue
                     bits, rise, joined = users.get(switch, 0), 1 - levels[switch], -1
-                    if self.group_rivals and rise > IN_USE:
+                    if rise > IN_USE:
                         for place, (members, shared) in enumerate(after):
                             if shared & bits:
                                 before = group_level(shared) if len(members) > 1 else levels[members[0]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
 
@@ -39,10 +40,10 @@ class RouteTolls:
 
 
 class RoutePricer:
-    def __init__(self, master: RouteMaster) -> None:
-        self.master = master
+    def __init__(self, master: RouteMaster, should_stop: Callable[[], bool]) -> None:
+        self.master, self.should_stop = master, should_stop
         self.closed: set[int] = set()  # switches that are off at this node of the tree
-        self.label_limit = 3000
+        self.label_limit = 0
         self.exhaustive = True  # whether the last round searched to the end
         objective_only = np.append(np.zeros(len(master.model.coupled_rows)), 1.0)
         self.costs: dict[RouteBlock, list[float]] = {}
@@ -156,6 +157,10 @@ class RoutePricer:
         heap: list[tuple[float, int, float, int, int, int, tuple[int, ...], dict[int, Any]]]
         heap = [(to_go[commodity.origin], 0, 0.0, commodity.origin, 0, 1 << commodity.origin, (), state)]
         settled: dict[int, list[tuple[float, int, dict[int, Any]]]] = {}
+        at_end = [
+            (toll, rival, rival.place[commodity.destination]) for toll, rival in at_node.get(commodity.destination, ())
+        ]
+        least_left = graph.keys_to(commodity.destination) if at_end else []
         cheapest, routes, count = budget, [], 0
         while heap:
             estimate, _, cost, node, length, visited, arcs, state = heappop(heap)
@@ -165,11 +170,11 @@ class RoutePricer:
                 if len(routes) == ROUTES_PER_ROUND:
                     break
                 continue
-            if count > self.label_limit:
+            if count > self.label_limit or (count > 1000 and self.should_stop()):
                 self.exhaustive = self.exhaustive and bool(routes)
                 return min(cheapest, estimate), routes
             others = settled.setdefault(node, [])
-            self.master.work += 5e-6 + 5e-7 * len(others)
+            self.master.work += 1e-5 + 1e-6 * len(others)
             if any(label_dominates(other, cost, length, state, tolls) for other in others):
                 continue
             others.append((cost, length, state))
@@ -186,8 +191,13 @@ class RoutePricer:
                         last = after.get(toll, {})
                         if last and rival.is_shorter(last, rival.place[head], reach):
                             further, after[toll] = further + amounts[toll], None
+                        elif last and len(last) + 1 == len(rival.place):
+                            del after[toll]  # it has passed all of the rival's nodes
                         elif last is not None:
                             after[toll] = last | {rival.place[head]: reach}
+                for toll, rival, place in at_end:  # a toll that can no longer be escaped is paid at once
+                    if (last := after.get(toll)) and rival.is_shorter(last, place, reach + least_left[head]):
+                        further, after = further + amounts[toll], after | {toll: None}
                 for switch in graph.switches[arc]:
                     if switch in at_switch:
                         after = after.copy()

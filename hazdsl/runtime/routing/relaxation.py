@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hazdsl.runtime.model.verify import Plan
 from hazdsl.runtime.routing.capacity import RowCapacities
 from hazdsl.runtime.routing.cuts import CutFinder, MasterPoint
 from hazdsl.runtime.routing.master import RelaxationFailed, RouteBlock, RouteMaster
@@ -18,6 +17,7 @@ from hazdsl.runtime.routing.structure import RoutingModel
 from hazdsl.runtime.solve.search import Search
 
 WORTHWHILE_VIOLATION = 0.02
+LABEL_LIMIT = 3000  # of one route search, unless a node cannot be split without more
 SITING_SHARE = 0.1  # of the gap: while a fractional site is worth more, branching on sites comes before rival cuts
 LIGHT_SHARE = 3.0  # of the objective, for each unit of relative gap
 WHOLE_WITHIN = 1e-6
@@ -49,7 +49,11 @@ class NodeSolver:
     def __init__(self, model: RoutingModel, search: Search) -> None:
         self.model, self.search = model, search
         self.master = master = RouteMaster(model)
-        self.pricer, self.cuts = RoutePricer(master), CutFinder(master)
+
+        def out_of_time() -> bool:
+            return search.seconds_left <= 0
+
+        self.pricer, self.cuts = RoutePricer(master, out_of_time), CutFinder(master, out_of_time)
         self.capacities = RowCapacities(master)
         self.root_lower, self.root_upper = list(model.leader.lower), list(model.leader.upper)
         self.lower, self.upper = list(self.root_lower), list(self.root_upper)
@@ -59,16 +63,16 @@ class NodeSolver:
         for number, row in enumerate(model.leader.rows):
             for column, coef in row.entries.items() if not row.defines_any else ():
                 self._rows_of.setdefault(column, []).append((number, coef))
+        self.closing_is_free = all(model.idle_off)
         self.feasibility_only = False
         self.target = math.inf  # only plans whose scaled objective is below this are looked for
         self.switch_columns = {column for column, _ in model.switches}
-        self.last_plan: Plan | None = None
-        self._offered: dict[bytes, float] = {}
         for block, arcs in self.pricer.safest.items():
             if arcs:
                 master.add_route(block, arcs)
         least = [self.pricer.from_origin[block][block.commodity.destination] for block in master.blocks]
-        self.size = max(16.0, sum(cost for cost in least if cost < math.inf))
+        self.size, self.weight = 16.0, 1.0  # roughly the scaled objective, and the factor that the LP gives it
+        self._fit_weight(sum(cost for cost in least if cost < math.inf) + 16.0 * any(model.leader.cost.values()))
         order = (
             sorted(range(len(least)), key=least.__getitem__)
             if not model.coupled_rows and 0 < sum(least) < math.inf
@@ -76,8 +80,6 @@ class NodeSolver:
         )
         self._by_weight = [master.blocks[k] for k in order]
         self._weight_shares = np.cumsum([least[k] / sum(least) for k in order]).tolist()
-        self.weight = 1.0
-        master.set_costs(self.weight, 4 * self.size)
 
     def cutoff(self) -> float:
         """The scaled bound from which a node cannot beat the best plan by more than the gap."""
@@ -133,7 +135,8 @@ class NodeSolver:
         master = self.master
         if not self.enter(restriction):
             return NodeResult(math.inf)
-        self._fit_weight()
+        if best := self.search.best:
+            self._fit_weight(abs(best.magnitude - abs(self.model.leader.offset)) * self.model.objective_scale)
         penalty = 4 * self.size * (self.weight or 1.0)
         try:
             while True:
@@ -154,14 +157,12 @@ class NodeSolver:
                 return NodeResult(math.inf)
             raise
 
-    def _fit_weight(self) -> None:
-        """Keep the objective well above the solver's absolute tolerances."""
-        best = self.search.best
-        if best and best.magnitude and not self.feasibility_only:
-            size = abs(best.magnitude - abs(self.model.leader.offset)) * self.model.objective_scale
-            if 0 < size * self.weight < 16:
+    def _fit_weight(self, size: float) -> None:
+        """Keep an objective of this size well above the solver's absolute tolerances."""
+        if size > 0 and not self.feasibility_only:
+            self.size = size
+            if size * self.weight < 16:
                 self.weight = min(2.0 ** math.ceil(math.log2(128 / size)), 2.0**24)
-            self.size = size or self.size
 
     def _rounds(
         self,
@@ -171,7 +172,7 @@ class NodeSolver:
         routability: bool = False,
     ) -> NodeResult:
         master, search = self.master, self.search
-        self.pricer.label_limit = 3000
+        self.pricer.label_limit = LABEL_LIMIT
         previous, rivals_tried = -math.inf, False
         while True:
             if search.finished:
@@ -198,7 +199,7 @@ class NodeSolver:
             obeyed = len(master.rows) == height
             if routability and routed:
                 return NodeResult(bound, point)
-            siting = self._worth_of_sites(fractional) > SITING_SHARE * distance * master.weight
+            siting = self.closing_is_free and self._worth_of_sites(fractional) > SITING_SHARE * distance * master.weight
             small = patience * distance if master.weight else math.inf
             steady = max(value - self.lagrangian, abs(value - previous)) < small
             if fractional and routed and obeyed and steady and (rivals_tried or siting):
@@ -243,7 +244,7 @@ class NodeSolver:
         return point, [k for k in self.integers if abs(point.values[k] - round(point.values[k])) > WHOLE_WITHIN]
 
     def _check_plan(self, point: MasterPoint) -> None:
-        self.last_plan = plan = self.search.offer(self.model.decision(np.array(point.values)))
+        plan = self.search.offer(self.model.decision(np.array(point.values)))
         if self.model.pessimistic and len(plan.answers) == len(self.model.problem.followers):
             self.cuts.cut_ties(point, plan)
 

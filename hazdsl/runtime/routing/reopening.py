@@ -87,12 +87,8 @@ class PreferencePass:
         terms = problem.leader_terms
         self.own_terms = terms[terms.variable == ABSENT]
         width = self.own_terms.factors.shape[1]
-        self.terms_of = [
-            part // width
-            for part in positions_by_group(
-                self.own_terms.factors.ravel(), int((problem.owner < 0).nonzero()[0].max()) + 1
-            )
-        ]
+        count = max(column for column, _ in problem.preferences()) + 1
+        self.terms_of = [part // width for part in positions_by_group(self.own_terms.factors.ravel(), count)]
         # Columns and rows whose change only the verifier can judge.
         self.entangled = set(terms.factors[terms.variable != ABSENT].ravel().tolist())
         self.entangled.update(site for rule in problem.coverages for site in np.unique(rule.pair_site).tolist())
@@ -121,7 +117,8 @@ class PreferencePass:
         ]
         known = [model.leader.source[k] != ABSENT or k in model.leader.any_of for k in range(len(scaled))]
         sizes = [s.step(scaled, 1.0)[1] if known[s.columns[0]] else math.nan for s in model.leader.surcharges]
-        self.sizes, self.arc_costs = np.array([*sizes, 1.0]), {}  # type: ignore[var-annotated]
+        self.sizes = np.array([*sizes, 1.0])
+        self.arc_costs: dict[RouteWatch, Floats] = {}
         amounts = self.own_terms.amounts(self.values)
         self.totals = sum_by_group(self.own_terms.row, amounts, len(self.open_rows))
 
@@ -163,7 +160,7 @@ class PreferencePass:
         return self.search.best is plan
 
     def _open(self, switch: int, own_change: float) -> bool | None:
-        """Turn the switch on if that is harmless, and say whether it was. None if only the verifier can tell."""
+        """Turn the switch on if that changes nothing. False if it does harm, and None to leave it to the verifier."""
         self.on.add(switch)
         opened = {
             graph: [arc for arc in graph.arcs_of_switch.get(switch, ()) if self.on.issuperset(graph.switches[arc])]
@@ -176,7 +173,7 @@ class PreferencePass:
         self._mark(opened, False)
         change = (change - sum(self._cost(watch, {}) for watch, _ in moved)) / self.model.objective_scale + own_change
         judged = not (moved and self.model.coupled_rows)
-        if judged and change <= 1e-15 * self.plan.magnitude:
+        if judged and abs(change) <= 1e-15 * self.plan.magnitude:
             self._mark(opened, True)
             for watch, found in gains:
                 watch.accept(found)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
+from typing import Any
 
 from hazdsl.runtime.model.problem import TIE_TOLERANCE
 
@@ -76,6 +77,7 @@ class RoadGraph:
             for switch, arcs in self.arcs_of_switch.items()
             if len({end for arc in arcs for end in (tails[arc], heads[arc])}) == 2
         }
+        self._keys_to: dict[int, list[float]] = {}
         self.unswitched = [arc for arc in usable if not switches[arc]]
 
     def adjacency(self, arcs: Iterable[int]) -> tuple[Adjacency, Adjacency]:
@@ -109,6 +111,12 @@ class RoadGraph:
                     distance[other], via[other] = further, arc
                     heappush(heap, (further, other))
         return distance, via
+
+    def keys_to(self, destination: int) -> list[Any]:
+        """Each node's least sum of keys to the destination, with everything open."""
+        if destination not in self._keys_to:
+            self._keys_to[destination] = self.tree(self.entering, self.keys, destination)[0]
+        return self._keys_to[destination]
 
     def follow(self, via: dict[int, int], origin: int, destination: int) -> tuple[int, ...]:
         """The path from `origin` in a tree grown backwards from `destination`."""

@@ -216,6 +216,8 @@ class RoutingModel:
         for graph, its_costs, its_guide in alike:
             if are_proportional(costs, its_costs) and are_proportional(guide, its_guide):
                 return graph
+        if costs[costs > 0].min(initial=np.inf) < 1e-100 * costs.max(initial=0.0):
+            raise RoutingObstacle("a route's costs span more than 100 orders of magnitude")
         never = set(banned.tolist())
         usable = [arc for arc, tail in enumerate(digraph.tail) if tail != digraph.head[arc] and arc not in never]
         needed: list[set[int]] = [set() for _ in costs]

@@ -16,6 +16,7 @@ from hazdsl.runtime.solve.search import Search
 
 WIDE_GAP, NARROW_GAP = 0.1, 0.02
 DIVING_WITHIN = 0.1
+LP_FAILURE = "a part of the search was given up for numerical reasons, and the bound allows for that"
 # A node is split when a round moves its LP by less than this share of the gap.
 ROOT_PATIENCE, NODE_PATIENCE = 0.005, 0.05
 CUT_LIFETIME, ROUTE_LIFETIME = 20, 100  # in LP solves
@@ -101,7 +102,8 @@ class RouteTree:
     def _keeps_diving(self, child: TreeNode) -> bool:
         """Dive to the first plan, and later as long as the child is nearly as promising as the best node."""
         cutoff = self.solver.cutoff()
-        if not self.waiting or self.search.best is None or self.diving_since is not None:
+        aiming_low = self.solver.target < self.model.scaled_objective(self.search.objective)
+        if not self.waiting or self.search.best is None or self.diving_since is not None or aiming_low:
             return True
         lowest, narrow = self.waiting[0].bound, self.search.gap_to(self.bound) < NARROW_GAP
         return child.bound <= lowest + (DIVING_WITHIN * (cutoff - lowest) if narrow else 0.0)
@@ -130,6 +132,8 @@ class RouteTree:
             if str(failure) == "unbounded" and not solver.feasibility_only:
                 solver.feasibility_only, solver.weight = True, 0.0
                 return [node]
+            if str(failure) == "failed" and LP_FAILURE not in self.search.notes:
+                self.search.notes.append(LP_FAILURE)
             return self._close(node.bound)
         if node.step and math.isfinite(gain := min(result.bound, solver.cutoff()) - node.bound):
             self.brancher.learn(node.step, gain * solver.weight)

@@ -1,0 +1,177 @@
+"""What the routing engine recognises and reduces, and how it ends."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from enumeration import least_risk
+from hypothesis import given
+from hypothesis import strategies as st
+from towns import DIAMOND, Town, quick, road, shipment, towns
+
+from hazdsl.runtime.routing import scout
+from hazdsl.runtime.routing.annealing import RoadAnnealer
+from hazdsl.runtime.routing.engine import routing_obstacle
+from hazdsl.runtime.routing.estimate import PlanEstimator
+from hazdsl.runtime.routing.reopening import PreferencePass
+from hazdsl.runtime.routing.structure import RoutingModel
+from hazdsl.runtime.solve.preferences import apply_preferences
+from hazdsl.runtime.solve.search import Search, SolveOptions
+from hazdsl.studies.generate import city_network, data_files, random_shipments, write_folder
+
+STANCES = st.sampled_from(["pessimistic", "optimistic"])
+
+
+def in_leader(*lines):
+    return "leader government {\n" + "\n".join(lines) + "\n}\n"
+
+
+@pytest.fixture(scope="module")
+def city(tmp_path_factory):
+    folder, network = tmp_path_factory.mktemp("city"), city_network(22, seed=3)
+    write_folder(folder, data_files(network, random_shipments(network.arcs, 30)))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("overlay", "reason"),
+    [
+        (in_leader("maximize risk"), "the objective can gain from a longer route of carrier[1]"),
+        (in_leader("enough: risk >= 1e-9"), "enough can gain from a longer route"),
+        (in_leader("var total", "same: total == risk"), "same is an equation over routes"),
+        ("follower other {\nvar y >= 0\nminimize y\n}", "the follower other is not a route"),
+        (
+            "follower carrier[c in shipments] {\nminimize sum((1 + team[a.tail]) * uses[a] for a in roads.arcs)\n}",
+            "the costs of carrier depend on the leader's decision",
+        ),
+        (
+            "follower carrier[c in shipments] {\nends[a in roads.arcs]: uses[a] <= team[a.tail] + team[a.head]\n}",
+            "a constraint of carrier is not an arc switched by one binary variable",
+        ),
+    ],
+)
+def test_obstacles_are_named(engine, overlay, reason):
+    assert reason in routing_obstacle(engine.problem("mcn", DIAMOND.tables, overlay))
+
+
+@pytest.mark.parametrize(
+    ("stance", "overlay", "commodities"),
+    [
+        ("pessimistic", "", 1),
+        ("optimistic", "", 1),
+        ("pessimistic", in_leader("cap[a in roads.arcs]: arc_risk[a] <= 1"), 2),  # the directions differ
+        ("optimistic", in_leader("cap[a in roads.arcs]: arc_risk[a] <= 1"), 3),  # twins may be sent apart
+    ],
+)
+def test_shipments_merge_only_where_they_must_behave_alike(engine, stance, overlay, commodities):
+    loads = [shipment("1", "A", "C", 3), shipment("2", "A", "C", 7, "solid"), shipment("3", "C", "A", 1, "liquid")]
+    problem = engine.problem("mcn", Town(DIAMOND.links, loads).tables, overlay, stance)
+    assert len(RoutingModel(problem).commodities) == commodities
+
+
+def test_dominated_sites_come_back_when_a_row_tells_sites_apart(engine):
+    def ruled_out(overlay):
+        leader = RoutingModel(engine.problem("mcn", DIAMOND.tables, overlay)).leader
+        return sum(upper == 0 for upper, source in zip(leader.upper, leader.source, strict=True) if source >= 0)
+
+    assert ruled_out("") > 0
+    assert ruled_out(in_leader("sum(team[m] for m in roads.nodes) >= 3")) == 0
+
+
+@pytest.mark.parametrize("excess", [0, 1e-13, 5e-10, 9.95e-10, 1.5e-9, 1e-8])
+@pytest.mark.parametrize(("stance", "densities"), [("pessimistic", (100, 900)), ("optimistic", (900, 100))])
+def test_near_ties_follow_the_tolerance(engine, stance, densities, excess):
+    links = [road("A", "B", 10, densities[0]), road("A", "B", 10 * (1 + excess), densities[1])]
+    town = Town(links, [shipment("1", "A", "B")])
+    overlay = in_leader("sum(open[e] for e in roads.links) >= 2")
+    search = engine.solve(engine.problem("mcn", town.tables, overlay, stance, H=0))
+    assert search.objective == pytest.approx(least_risk(town, stance, must_cover=False, all_open=True, H=0))
+    assert search.closes(search.bound)
+
+
+@quick(15)
+@given(towns(), STANCES, st.randoms(use_true_random=True))
+def test_risks_of_very_different_sizes(engine, town, stance, random):
+    town = Town([link | {"density": 10 ** random.uniform(-4, 5)} for link in town.links], town.shipments)
+    search = engine.solve(engine.problem("mcn", town.tables, stance=stance, H=1), gap=1e-6)
+    expected = least_risk(town, stance, must_cover=False, H=1)
+    assert search.objective == pytest.approx(math.inf if expected is None else expected, rel=2e-6, abs=0)
+    assert search.closes(search.bound)
+
+
+@pytest.mark.parametrize("scouting", [0.0, math.inf])
+def test_no_route_passes_through_a_zone(engine, monkeypatch, scouting):
+    monkeypatch.setattr(scout, "FIRST_SCOUTING", scouting)
+    loads = [shipment("1", "A", "C"), shipment("2", "D", "E"), shipment("3", "A", "D")]
+    problem = engine.problem("mcn", Town(DIAMOND.links, loads).tables, H=0)
+    graph = problem.followers[0].trip.graph
+    graph.network.zones, upper = frozenset("D"), problem.upper.copy()
+    for follower in problem.followers:
+        origin = list(graph.number)[follower.trip.origin]
+        upper[follower.columns] = [graph.network.usable(arc, origin) for arc in graph.network.arcs]
+    search = engine.solve(replace(problem, upper=upper))
+    first, *others = (least_risk(Town(DIAMOND.links, [load]), "pessimistic", must_cover=False, H=0) for load in loads)
+    through_b = least_risk(Town(DIAMOND.links[:2], loads[:1]), "pessimistic", must_cover=False, H=0)
+    assert through_b > first
+    assert search.objective == pytest.approx(through_b + sum(others)) and search.closes(search.bound)
+
+
+def test_unbounded_is_told_from_infeasible(engine):
+    overlay = in_leader("var gift", "minimize risk + gift")
+    assert engine.solve(engine.problem("mcn", DIAMOND.tables, overlay)).unbounded
+    search = engine.solve(engine.problem("mcv", DIAMOND.tables, overlay, H=0))
+    assert (search.unbounded, search.bound) == (False, math.inf)
+
+
+@quick(40)
+@given(
+    towns(most_links=9),
+    STANCES,
+    st.sampled_from(
+        [("mcv", ""), ("mcn", ""), ("equity", ""), ("mcn", in_leader("sum(open[e] for e in roads.links) <= 5"))]
+    ),
+    st.randoms(use_true_random=True),
+)
+def test_the_quick_prefer_pass_equals_the_plain_one(engine, town, stance, model, random):
+    problem = engine.problem(model[0], town.tables, model[1], stance, H=2)
+    plain, fast = Search(problem, SolveOptions()), Search(problem, SolveOptions())
+    for _ in range(8):
+        decision = np.zeros(len(problem.lower))
+        decision[random.sample(list(problem.families["team"].columns.values()), 2)] = 1
+        for column in problem.families["open"].columns.values():
+            decision[column] = random.random() < 0.6
+        if plain.offer(decision).verified:
+            PreferencePass(RoutingModel(problem), fast, fast.offer(decision)).run(math.inf)
+            apply_preferences(plain)
+            opened = list(problem.families["open"].columns.values())
+            assert fast.best.values[opened].tolist() == plain.best.values[opened].tolist()
+            break
+
+
+def test_threads_do_not_change_a_proved_plan(engine, city, monkeypatch):
+    monkeypatch.setattr(scout, "FIRST_SCOUTING", 0.0)
+    problem = engine.problem("mcn", data=city, H=2)
+    first, second = (engine.solve(problem, threads=threads, gap=1e-4) for threads in (1, 2))
+    assert first.closes(first.bound) and np.array_equal(first.best.values, second.best.values)
+
+
+@pytest.mark.parametrize("stance", ["pessimistic", "optimistic"])
+def test_the_estimate_and_the_annealer_agree_with_the_verifier(engine, city, stance):
+    problem = engine.problem("mcn", data=city, stance=stance, H=2)
+    model, search = RoutingModel(problem), Search(problem, SolveOptions())
+    estimator = PlanEstimator(model)
+    annealer = RoadAnnealer(model, estimator)
+    everything, values = np.ones(len(model.switches) + 1, bool), np.zeros(len(model.leader.lower))
+    values[annealer.sites[:2]] = 1
+
+    def verified(on, values):
+        estimator.fix(values)
+        broken, objective, values = estimator.score(on, estimator.route(on))
+        plan = search.evaluate(model.decision(values))
+        assert plan.verified and not broken and plan.objective == pytest.approx(model.true_objective(objective))
+        return plan.objective
+
+    before = verified(everything, values)
+    after = verified(*annealer.run(everything, everything, values, estimator.sizes, 400, 0.02, lambda: False))
+    assert after < 0.9 * before
