@@ -14,13 +14,16 @@ from typing import TYPE_CHECKING, Any
 from hazdsl.bundle import EXAMPLE_DATA, LIBRARY
 from hazdsl.checking.checker import check_model
 from hazdsl.checking.slips import likely_slips
+from hazdsl.checking.symbols import SymbolTable
+from hazdsl.checking.types import TEXT
 from hazdsl.emit.loader import run_script
 from hazdsl.emit.script import Locations, emit_script
-from hazdsl.ir.statements import DefaultData, Table
+from hazdsl.ir.statements import DefaultData, Param, Table
 from hazdsl.ir.statements import Model as CheckedModel
 from hazdsl.passes.pipeline import METHODS, Compiled, run_passes
 from hazdsl.result import Result
 from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, did_you_mean, mistake
+from hazdsl.runtime.values.inputs import check_setting_names, setting_value
 from hazdsl.syntax.source import Source
 from hazdsl.syntax.variants import Program, find_source
 
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from hazdsl.runtime.run.script import Script
 
 STANCES = ("pessimistic", "optimistic")
+EXAMPLE_NOTE = "the data is the bundled example, which is synthetic; give your own with --data"
 
 PathLike = str | os.PathLike[str]
 
@@ -109,6 +113,25 @@ class Model:
         """The warnings that need no data."""
         return likely_slips(self.program.statements, self.compiled.checked)
 
+    @cached_property
+    def parameter_types(self) -> dict[str, type]:
+        """`str` or `float` for each scalar parameter."""
+        symbols = SymbolTable(self.program.statements)
+        scalars = [s for s in self.compiled.checked.data if isinstance(s, Param) and not s.scope]
+        return {
+            s.name: str if getattr(symbols.lookup(s.name, s.span), "type", None) == TEXT else float for s in scalars
+        }
+
+    def checked_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Numbers as numbers, so that `7`, `7.0` and `"7"` are one value. Raises HazError."""
+        check_setting_names(settings, list(self.parameter_types))
+        values = {
+            name: setting_value(name, value, self.parameter_types[name] is str) for name, value in settings.items()
+        }
+        return {
+            name: int(v) if isinstance(v, float) and v % 1 == 0 and abs(v) < 1e15 else v for name, v in values.items()
+        }
+
     @property
     def files(self) -> list[Path]:
         """The .haz files that it was made from."""
@@ -183,7 +206,7 @@ class Model:
         found["warnings"][:0] = map(str, self.slips)
         inputs = tuple(map(Path, found.pop("inputs")))
         if any(path.parent == EXAMPLE_DATA for path in inputs) and data is None and found["verified"]:
-            found["notes"].append("the data is the bundled example, which is synthetic; give your own with --data")
+            found["notes"].append(EXAMPLE_NOTE)
         return Result(found, (*self.files, *inputs))
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from hazdsl.runtime.diagnostics import Span, did_you_mean, mistake
 from hazdsl.runtime.output import write_output
+from hazdsl.runtime.run.formats import FORMAT_VERSION
 from hazdsl.runtime.run.summary import summarize
 
-FORMAT_VERSION = 1
 _REQUIRED = {
     **dict.fromkeys(("variables", "outputs", "parameters", "closed", "sites", "networks"), dict),
     **dict.fromkeys(("routes", "checks", "notes", "warnings"), list),

@@ -12,7 +12,7 @@ from hazdsl.ir import expressions as ex
 from hazdsl.ir.statements import Mention
 from hazdsl.runtime.diagnostics import Span, did_you_mean, mistake
 
-_CONSTANTS: dict[str, Typed] = {
+CONSTANTS: dict[str, Typed] = {
     "pi": (ex.Num(math.pi), NUMBER),
     "true": (ex.Binary("==", ex.ONE, ex.ONE), TRUTH),
     "false": (ex.Binary("==", ex.ONE, ex.ZERO), TRUTH),
@@ -126,7 +126,7 @@ class Resolver:
     def _name(self, node: ex.Name) -> Symbol | Typed:
         context = self.context
         local = context.locals.get(node.name) or (context.column and context.column(node.name))
-        found = local or context.symbols.lookup(node.name, node.span) or _CONSTANTS.get(node.name)
+        found = local or context.symbols.lookup(node.name, node.span) or CONSTANTS.get(node.name)
         if not found:
             hint = did_you_mean(node.name, [*context.locals, *context.symbols.known_names()])
             if context.column:

@@ -15,7 +15,6 @@ from hazdsl.ir import statements as st
 from hazdsl.ir.expressions import Num, Text
 from hazdsl.model import Model, PathLike
 from hazdsl.runtime.diagnostics import printable
-from hazdsl.runtime.values.inputs import check_setting_names, setting_value
 from hazdsl.syntax.formatter import format_text
 from hazdsl.syntax.printer import block_head, braces, quote, show_statement, table_head
 
@@ -24,16 +23,13 @@ def variant_text(
     model: Model, settings: Mapping[str, Any] | None = None, data: PathLike | None = None, folder: PathLike = "."
 ) -> str:
     """The text of a file in `folder` that solves to the same answer, with the comments of its parts."""
-    settings = settings or {}
-    defaults = {s.name: s.value for s in model.compiled.checked.data if isinstance(s, st.Param) and not s.scope}
-    check_setting_names(settings, list(defaults))
+    settings = model.checked_settings(settings or {})
     statements = [s for s in model.program.statements if not isinstance(s, st.DefaultData)]
     default_data = Path(data) if data else model.default_data or _common_folder(statements, Path(folder))
     written = []
     for statement in statements:
         if isinstance(statement, st.Param) and statement.name in settings:
-            value = setting_value(statement.name, settings[statement.name], isinstance(defaults[statement.name], Text))
-            statement = _with_value(statement, value)
+            statement = _with_value(statement, settings[statement.name])
         elif isinstance(statement, st.Table):
             statement = _seen_from(statement, Path(folder), default_data)
         elif isinstance(statement, st.Block):

@@ -7,19 +7,17 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from hazdsl.bundle import EXAMPLE_DATA
 from hazdsl.ir.statements import Table
-from hazdsl.model import Model, PathLike
+from hazdsl.model import EXAMPLE_NOTE, Model, PathLike
 from hazdsl.runtime.diagnostics import mistake
 
 Json = dict[str, Any]
-
-EXAMPLE_NOTE = "the data is the bundled example, which is synthetic; give your own with --data"
 
 
 @dataclass(frozen=True)
@@ -101,25 +99,3 @@ def _solver_versions() -> list[str]:
     from importlib.metadata import version
 
     return [version("highspy"), version("pyomo")]
-
-
-def checked_settings(model: Model, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Numbers as numbers, so that `7`, `7.0` and `"7"` are one run. Raises HazError."""
-    from hazdsl.runtime.values.inputs import check_setting_names, setting_value
-
-    is_text = scalar_parameters(model)
-    check_setting_names(settings, list(is_text))
-    values = {name: setting_value(name, value, is_text[name]) for name, value in settings.items()}
-    return {name: int(v) if not is_text[name] and v % 1 == 0 and abs(v) < 1e15 else v for name, v in values.items()}
-
-
-@lru_cache(maxsize=32)
-def scalar_parameters(model: Model) -> dict[str, bool]:
-    """For each, whether it holds text."""
-    from hazdsl.checking.symbols import SymbolTable
-    from hazdsl.checking.types import TEXT
-    from hazdsl.ir.statements import Param
-
-    symbols = SymbolTable(model.program.statements)
-    scalars = [s for s in model.compiled.checked.data if isinstance(s, Param) and not s.scope]
-    return {s.name: getattr(symbols.lookup(s.name, s.span), "type", None) == TEXT for s in scalars}

@@ -6,12 +6,12 @@ import csv
 import io
 import json
 import os
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hazdsl.report.tables import SETTINGS, inert
 from hazdsl.runtime.diagnostics import mistake, printable
 from hazdsl.runtime.output import check_output, write_output
 from hazdsl.runtime.run.summary import format_figure
@@ -22,7 +22,6 @@ AnyPath = str | os.PathLike[str]
 SUFFIXES = (".csv", ".xlsx", ".json")
 WIDEST_CELL = 48  # in the terminal
 LONGEST_WORKBOOK_CELL = 32_767
-SIDES = {"data": "data", "model": "model", "method": "requested_method", "stance": "stance"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Sheet:
                 columns.append((title.format(name), [_cell(result.get(part, {}).get(name)) for result in results]))
 
         aims = results[0].get("point", {}) if results else {}
-        for name, key in SIDES.items():
+        for name, key in SETTINGS.items():
             if len({result.get(key) for result in results}) > 1:
                 columns.append((name, [result.get(key) for result in results]))
         add_each("params")
@@ -70,7 +69,7 @@ class Sheet:
         for place, name in enumerate(self.header):
             cells = [row[place] for row in self.rows]
             texts = [printable(text) for text in (name, *(_shown(name, cell) for cell in cells))]
-            if name not in SIDES:
+            if name not in SETTINGS:
                 texts = [text if len(text) <= WIDEST_CELL else text[: WIDEST_CELL - 3] + "..." for text in texts]
             align = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
             columns.append([align(text, max(map(len, texts))) for text in texts])
@@ -78,7 +77,7 @@ class Sheet:
 
     def as_csv(self) -> bytes:
         text = io.StringIO()
-        csv.writer(text).writerows([_defused(cell) for cell in row] for row in (self.header, *self.rows))
+        csv.writer(text).writerows([inert(cell) for cell in row] for row in (self.header, *self.rows))
         return text.getvalue().encode(errors="backslashreplace")
 
     def as_workbook(self) -> bytes:
@@ -93,7 +92,7 @@ class Sheet:
                 if isinstance(value, str):
                     cell = page.cell(line, place, printable(value)[:LONGEST_WORKBOOK_CELL])
                     # openpyxl takes a leading = for a formula; the prefix keeps it text when the cell is edited too.
-                    cell.data_type, cell.quotePrefix = "s", _defused(value) != value
+                    cell.data_type, cell.quotePrefix = "s", inert(value) != value
                 else:
                     page.cell(line, place, value)
         for cells in page.columns:
@@ -115,11 +114,6 @@ def _shown(column: str, cell: Any) -> str:
     if isinstance(cell, float) and column in ("gap", "seconds"):
         return f"{cell:.2%}" if column == "gap" else f"{cell:.2f}"
     return "-" if cell is None or cell == "" else format_figure(cell)
-
-
-def _defused(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
 
 def check_table_path(path: AnyPath, inputs: Iterable[AnyPath] = ()) -> None:

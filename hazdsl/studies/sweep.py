@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from hazdsl.model import Model, PathLike
-from hazdsl.result import FORMAT_VERSION
 from hazdsl.runtime.diagnostics import HazError, mistake
-from hazdsl.studies.jobs import Job, Json, Snapshot, SolverOptions, checked_settings, scalar_parameters
+from hazdsl.runtime.run.formats import FORMAT_VERSION
+from hazdsl.studies.jobs import Job, Json, Snapshot, SolverOptions
 from hazdsl.studies.runner import Runner, runner_or_default
 
 MOST_RUNS = 100_000
@@ -147,8 +147,8 @@ def plan_sweep(
 
 
 def _value(models: Sequence[Model], name: str, value: Any) -> Any:
-    owner = next((model for model in models if name in scalar_parameters(model)), models[0])
-    return checked_settings(owner, {name: value})[name]
+    owner = next((model for model in models if name in model.parameter_types), models[0])
+    return owner.checked_settings({name: value})[name]
 
 
 def _combinations(models: Sequence[Model], vary: Vary, fixed: Mapping[str, Any], runs_of_each: int) -> list[Json]:

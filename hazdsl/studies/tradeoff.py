@@ -9,7 +9,7 @@ from typing import Any
 from hazdsl.ir.algebra import claim_name
 from hazdsl.model import Model, PathLike
 from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, mistake
-from hazdsl.studies.jobs import Job, Json, Snapshot, SolverOptions, checked_settings
+from hazdsl.studies.jobs import Job, Json, Snapshot, SolverOptions
 from hazdsl.syntax.parser import parse
 from hazdsl.syntax.source import Source
 
@@ -57,7 +57,7 @@ class TradeOff:
         names = ("aim_limit", "aim_limits", "aim_held", "other_aim")
         self._limit, self._count, self._row, self._other = (claim_name(name, taken) for name in names)
         self._scripts = [self._script(aim) for aim in (0, 1)]
-        self.settings = checked_settings(model, settings or {})
+        self.settings = model.checked_settings(settings or {})
         self.snapshot = Snapshot.take(model, data, self.settings)
         self.inputs = [*model.files, *self.snapshot.paths]
 

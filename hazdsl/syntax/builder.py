@@ -17,7 +17,7 @@ from hazdsl.ir.algebra import conjuncts
 from hazdsl.runtime.diagnostics import Span, mistake
 from hazdsl.syntax.source import Source
 
-_PLAIN_SPELLING = {
+PLAIN_SPELLING = {
     **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "∈": "in"},
     **{"×": "*", "·": "*", "⋅": "*", "÷": "/", "**": "^"},
 }
@@ -26,7 +26,7 @@ Item = tuple[ex.Expr, ...]  # what stands between two commas in brackets, then i
 
 
 def _plain(token: str) -> str:
-    return _PLAIN_SPELLING.get(token, str(token))
+    return PLAIN_SPELLING.get(token, str(token))
 
 
 def _unquote(token: str) -> str:

@@ -8,7 +8,7 @@ from itertools import groupby
 from lark import Token
 
 from hazdsl.runtime.diagnostics import HazError, Span, mistake
-from hazdsl.syntax.builder import _PLAIN_SPELLING
+from hazdsl.syntax.builder import PLAIN_SPELLING
 from hazdsl.syntax.parser import grammar, parse
 from hazdsl.syntax.source import Source
 
@@ -147,7 +147,7 @@ def _spelling(token: Token) -> str:
             return token.replace("−", "-").replace("–", "-")
         case "NOT_IN":
             return "not in"
-    return _PLAIN_SPELLING.get(str(token), str(token))
+    return PLAIN_SPELLING.get(str(token), str(token))
 
 
 def _render(lines: list[_Line]) -> str:

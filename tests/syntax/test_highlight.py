@@ -8,7 +8,7 @@ import pytest
 from pygments.token import Comment, Error, Keyword, Name, Number, Operator, String
 
 from hazdsl.checking.calls import BUILT_INS, MOMENT_DISTRIBUTIONS
-from hazdsl.checking.expressions import _CONSTANTS
+from hazdsl.checking.expressions import CONSTANTS
 from hazdsl.syntax import highlight
 from hazdsl.syntax.parser import grammar
 
@@ -45,7 +45,7 @@ def words_in(pattern):
 
 def test_both_highlighters_know_exactly_the_languages_words():
     keywords = {word for terminal in grammar().terminals for word in words_in(terminal.pattern.to_regexp())}
-    expected = keywords | {*BUILT_INS, *MOMENT_DISTRIBUTIONS, "empirical", *_CONSTANTS}
+    expected = keywords | {*BUILT_INS, *MOMENT_DISTRIBUTIONS, "empirical", *CONSTANTS}
     assert {"pessimistic", "coverage", "in"} < keywords
     assert {word for rule in highlight.HazLexer.tokens["root"] for word in words_in(rule[0])} == expected
     assert {word for rule in TEXTMATE["patterns"] for word in words_in(rule["match"])} == expected

@@ -12,18 +12,17 @@ from hazdsl.runtime.model.answers import RouteAnswers
 from hazdsl.runtime.model.problem import Problem, VariableFamily, key_parts
 from hazdsl.runtime.model.structure import closing_values
 from hazdsl.runtime.model.verify import Plan
+from hazdsl.runtime.run.formats import FORMAT_VERSION
 from hazdsl.runtime.run.outputs import Let, PlanValues, figure
 from hazdsl.runtime.run.script import Script
 from hazdsl.runtime.values.inputs import Data
-
-RESULT_FORMAT = 1
 
 Json = dict[str, Any]
 
 
 def empty_result(script: Script, data: Data | None, status: str) -> Json:
     return {
-        "format_version": RESULT_FORMAT,
+        "format_version": FORMAT_VERSION,
         "model": script.name,
         "status": status,
         "stance": script.stance,

@@ -1,0 +1,3 @@
+"""The version of the saved result's form. Raising it takes a migration from each earlier one."""
+
+FORMAT_VERSION = 1
