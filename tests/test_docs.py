@@ -34,8 +34,7 @@ def run_line(line, cli):
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples(page, cli, monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+def test_examples(page, cli):
     for name, language, code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             Path(name).write_text(code, encoding="utf-8")

@@ -2,9 +2,7 @@
 
 import csv
 import json
-import re
 import runpy
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -14,14 +12,12 @@ from enumeration import least_risk
 from studies.running import warm_pools
 from towns import DIAMOND
 
-from hazdsl.cli.main import main
 from hazdsl.studies.runner import Runner
 
 pytestmark = pytest.mark.usefixtures(warm_pools.__name__)
 
 ROOT = Path(__file__).resolve().parents[2]
 STUDY = ROOT / "examples" / "thesis_study" / "study.py"
-PAGE = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
 
 
 def test_the_study_as_a_program(tmp_path):
@@ -49,16 +45,3 @@ def test_the_parts_that_work_out_their_own_figures(tmp_path):
     assert [row[:4] for row in growth.rows] == [[3, 1, 1, 1]]
     *_, claimed, actual, _, best = ties.rows[0]
     assert claimed == hopeful and best == wary and actual > claimed and actual >= best
-
-
-def test_the_manual(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    commands = "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)).splitlines()
-    assert len(commands) == 6
-    for command in commands:
-        assert main(shlex.split(command)[1:]) == 0
-        assert all("optimal" in row for row in capsys.readouterr().out.splitlines()[1:])
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
-    assert "optimal True [{'risk'" in capsys.readouterr().out
-    assert all((tmp_path / name).stat().st_size for name in ("ties.xlsx", "times.csv", "front.csv", "teams.xlsx"))
