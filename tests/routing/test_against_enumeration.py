@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -46,16 +47,20 @@ def assert_proved(search, expected):
         assert search.closes(search.bound) and search.bound <= search.objective + 1e-12 * search.best.magnitude
 
 
+def solve_with_scouting(engine, problem, scouting):
+    """Problems this small end before the local search would start."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scout, "FIRST_SCOUTING", 0.0 if scouting else math.inf)
+        return engine.solve(problem)
+
+
 def separable_risk(outcome, stance):
-    pick = max if stance == "pessimistic" else min
-    alone = [
-        [[] for _ in outcome.paths[:k]] + [None] + [[] for _ in outcome.paths[k + 1 :]]
-        for k in range(len(outcome.paths))
-    ]
-    return sum(
-        pick(sum(outcome.load([path if slot is None else slot for slot in slots]).values()) for path in paths)
-        for slots, paths in zip(alone, outcome.paths, strict=True)
+    """The total risk without trying every combination of the shipments' tied routes."""
+    alone = (
+        replace(outcome, town=Town(outcome.town.links, [s]), paths=[p])
+        for s, p in zip(outcome.town.shipments, outcome.paths, strict=True)
     )
+    return sum(each.total(stance) for each in alone)
 
 
 @quick(60 * EFFORT)
@@ -68,9 +73,7 @@ def test_small_towns(engine, town, name, stance, teams, omega):
 @quick(12 * EFFORT)
 @given(busy_towns(), st.sampled_from(["mcv", "mcn"]), STANCES, st.booleans())
 def test_busy_towns_with_and_without_the_local_search(engine, town, name, stance, scouting):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(scout, "FIRST_SCOUTING", 0.0 if scouting else math.inf)
-        search = engine.solve(engine.problem(name, town.tables, stance=stance, H=1, omega=0.99))
+    search = solve_with_scouting(engine, engine.problem(name, town.tables, stance=stance, H=1, omega=0.99), scouting)
     every = outcomes(town, must_cover=name == "mcv", H=1, omega=0.99)
     assert_proved(search, min((separable_risk(outcome, stance) for outcome in every), default=None))
 
@@ -184,10 +187,10 @@ def best_of_all_decisions(problem):
 
 @pytest.mark.parametrize("variation", VARIATIONS)
 @quick(2 * EFFORT)
-@given(towns(most_links=5).filter(lambda town: len(town.shipments) > 1), STANCES)
-def test_variations(engine, variation, town, stance):
+@given(towns(most_links=5).filter(lambda town: len(town.shipments) > 1), STANCES, st.booleans())
+def test_variations(engine, variation, town, stance, scouting):
     problem = engine.problem("mcn", town.tables, VARIATIONS[variation], stance, H=1, omega=0.99)
-    assert_proved(engine.solve(problem), best_of_all_decisions(problem))
+    assert_proved(solve_with_scouting(engine, problem, scouting), best_of_all_decisions(problem))
 
 
 @quick(6 * EFFORT)

@@ -31,7 +31,7 @@ def solve_routing(problem: Problem, search: Search) -> None:
     model = _LAST_ROUTING_MODEL.pop(problem, None) or RoutingModel(problem)
     deadline, wishes = search.deadline, bool(problem.preferences())
     if wishes:
-        search.deadline -= min(0.1 * search.seconds_left, 0.05 + 1e-6 * len(problem.terms.row))
+        search.deadline -= min(0.1 * search.seconds_left, 0.05 + 2e-6 * len(problem.terms.row))
     try:
         if (threshold := threshold_of(model)) is not None:
             solve_by_thresholds(model, threshold, search)

@@ -74,15 +74,13 @@ class PlanImprover:
         return self.model.decision(self.best.values) if self.best and self.best is not before else None
 
     def _wander(self, annealer: RoadAnnealer, best: RoadSetting) -> RoadSetting:
-        """Take turns: the best roads with new sites, twice; new roads and sites; the best plan, heated again."""
+        """Take turns: the best roads with new sites, twice, and then the best plan heated again."""
         self.wanderings += 1
         self._fix(best.values)
-        if self.wanderings % 4 == 0 or annealer.movable.sum() < 2:
+        if self.wanderings % 3 == 0 or annealer.movable.sum() < 2:
             return self._annealed(best.on, 12, math.exp(annealer.random.uniform(math.log(0.005), math.log(0.05))))
         self._fix(annealer.fresh_sites(self.allowed, best.values, self.estimator.sizes))
-        if self.wanderings % 2:
-            return self._annealed(best.on, 7, 0.007)
-        return self._annealed(self._safest_roads(), 12, 0.02)
+        return self._annealed(best.on, 7, 0.007)
 
     def _safest_roads(self) -> Flags:
         on = np.zeros(len(self.idle_off), bool)

@@ -164,9 +164,12 @@ class RoutePricer:
         cheapest, routes, count = budget, [], 0
         while heap:
             estimate, _, cost, node, length, visited, arcs, state = heappop(heap)
+            if routes and estimate >= budget:
+                break
             if node == commodity.destination:
                 cheapest = min(cheapest, cost)
                 routes.append(arcs)
+                budget = min(budget, (cheapest + budget) / 2)  # further routes must be nearly as good
                 if len(routes) == ROUTES_PER_ROUND:
                     break
                 continue

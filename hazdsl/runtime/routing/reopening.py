@@ -108,6 +108,7 @@ class PreferencePass:
             0.0 if k == ABSENT else self.values[k] / unit
             for k, unit in zip(model.leader.source, model.unit, strict=True)
         ]
+        self.improved = False  # whether `values` is better than the plan that `search` knows
         for column, members in model.leader.any_of.items():
             scaled[column] = float(any(scaled[member] > 0.5 for member in members))
         self.on = {switch for switch, (column, on) in enumerate(model.switches) if round(scaled[column]) == on}
@@ -136,7 +137,7 @@ class PreferencePass:
         before, old = terms.amounts(self.values) if len(terms.row) else terms.coef, self.values[column]
         self.values[column] = value
         rows, place = np.unique(terms.row, return_inverse=True)
-        change = np.bincount(place, terms.amounts(self.values) - before, len(rows)) if len(rows) else before
+        change = sum_by_group(place, terms.amounts(self.values) - before, len(rows)) if len(rows) else before
         switch = self.switch_of.get((column, value))
         verdict = None
         if switch is not None and column not in self.entangled and not self.open_rows[rows].any():
@@ -146,21 +147,23 @@ class PreferencePass:
             verdict = False if (broken & ~in_objective).any() else self._open(switch, change[in_objective].sum())
         if verdict:
             self.totals[rows] += change
-        elif verdict is None and self._verifier_accepts():
-            return
         else:
             self.values[column] = old
+            if verdict is None and not self.search.interrupted.is_set():
+                self._ask_verifier(column, value)
 
-    def _verifier_accepts(self) -> bool:
-        if self.search.interrupted.is_set():
-            return False
-        plan = self.search.offer(self.values, even_if_tied=True)
+    def _ask_verifier(self, column: int, value: float) -> None:
+        if self.improved:
+            self.search.offer(self.values)
+            self.improved = False
+        decision = self.values.copy()
+        decision[column] = value
+        plan = self.search.offer(decision, even_if_tied=True)
         if self.search.best is plan:
             self._start_from(plan)
-        return self.search.best is plan
 
     def _open(self, switch: int, own_change: float) -> bool | None:
-        """Turn the switch on if that changes nothing. False if it does harm, and None to leave it to the verifier."""
+        """Turn the switch on if that does no harm. False if it does, and None to leave it to the verifier."""
         self.on.add(switch)
         opened = {
             graph: [arc for arc in graph.arcs_of_switch.get(switch, ()) if self.on.issuperset(graph.switches[arc])]
@@ -173,7 +176,8 @@ class PreferencePass:
         self._mark(opened, False)
         change = (change - sum(self._cost(watch, {}) for watch, _ in moved)) / self.model.objective_scale + own_change
         judged = not (moved and self.model.coupled_rows)
-        if judged and abs(change) <= 1e-15 * self.plan.magnitude:
+        if judged and change <= 1e-15 * self.plan.magnitude:
+            self.improved |= change < -1e-15 * self.plan.magnitude
             self._mark(opened, True)
             for watch, found in gains:
                 watch.accept(found)
@@ -190,5 +194,5 @@ class PreferencePass:
         if watch not in self.arc_costs:
             charges = watch.commodity.charges
             amounts = charges.coef * self.sizes[charges.surcharge] * (charges.row == IN_OBJECTIVE)
-            self.arc_costs[watch] = np.bincount(charges.arc, amounts, len(watch.graph.tails))
+            self.arc_costs[watch] = sum_by_group(charges.arc, amounts, len(watch.graph.tails))
         return watch.cost(gains, self.arc_costs[watch], 1.0 if self.model.pessimistic else -1.0)

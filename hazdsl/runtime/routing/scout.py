@@ -14,8 +14,9 @@ from hazdsl.runtime.routing.improve import PlanHint, PlanImprover
 from hazdsl.runtime.routing.master import RouteMaster
 from hazdsl.runtime.solve.search import Search
 
+LARGE_ROUTING_PROBLEM = 50_000  # arcs times commodities; from here the first LP's routes are rounded at once
 LONGEST_SCOUTING = 1.5
-SCOUTING_GAP = 0.02
+SCOUTING_GAP = 0.02  # at this gap, the tree and the local search get equal shares of the work
 FIRST_SCOUTING = 0.3  # in units of work, roughly seconds: an easy problem ends before SciPy is even imported
 
 
@@ -29,7 +30,7 @@ class PlanScout:
         self.pending: Callable[[], Floats | None] | None = None
         self.failures = 0
         self.began = self.effort = 0.0  # the tree's work and the local search's when the last search began
-        large = sum(len(commodity.graph.tails) for commodity in master.model.commodities) > 200_000
+        large = sum(len(commodity.graph.tails) for commodity in master.model.commodities) > LARGE_ROUTING_PROBLEM
         self.due = 0.0 if large else min(FIRST_SCOUTING, search.options.time_limit / 50)
 
     def consider(self, point: MasterPoint) -> None:
@@ -40,6 +41,9 @@ class PlanScout:
             self._collect()
             if master.work < self.due:
                 return
+        first = self.improver is None
+        if first:
+            self._offer_rounded(point)
         self.improver = improver = self.improver or PlanImprover(master.model, self.search)
         shares = enumerate(point.shares.values())
         hint = PlanHint([(k, route.arcs, share) for k, used in shares for route, share in used], np.array(point.values))
@@ -47,11 +51,20 @@ class PlanScout:
         values = improver.choose_sites(hint)
         effort = min(LONGEST_SCOUTING * (1 if improver.annealer else 2), 0.3 * master.work)
         job = partial(improver.run, hint, values, effort)
-        if self.search.best is None:
+        if first or self.search.best is None:
             self.pending = job
             self._collect()
         else:
             self.pending, self.due = self.helper.submit(job).result if self.helper else job, master.work + effort
+
+    def _offer_rounded(self, point: MasterPoint) -> None:
+        """Open what the LP's routes need. That is often a plan, and it comes before SciPy is loaded."""
+        model, values = self.master.model, np.array(point.values)
+        needed = {switch for shares in point.shares.values() for route, _ in shares for switch in route.switches}
+        for switch in needed:
+            column, on = model.switches[switch]
+            values[column] = on
+        self.search.offer(model.decision(values))
 
     def _collect(self) -> None:
         assert self.pending and self.improver
