@@ -12,8 +12,6 @@ from hazdsl.runtime.routing.cuts import MasterPoint
 from hazdsl.runtime.routing.master import RouteBlock
 from hazdsl.runtime.routing.relaxation import WHOLE_WITHIN, NodeResult, NodeSolver, Restriction
 
-ROUTE_BRANCHING = 1.0
-
 
 @dataclass(frozen=True)
 class RouteFork:
@@ -139,13 +137,13 @@ class Brancher:
         for column, dual in on_column.items():
             kind = "switch" if column in self.solver.switch_columns else "other"
             options.append((column, kind, point.values[column] % 1, dual + floor))
-        if ROUTE_BRANCHING and model.coupled_rows:
+        if model.coupled_rows:
             weights = np.maximum(0.0, np.negative([*duals[: len(model.coupled_rows)], 0.0]))
             for fork, part in self._forks(point):
                 main = max(point.shares[fork.block], key=lambda pair: pair[1])[0]
                 stake = sum(weights[row] * charge for row, charge in main.charges.items())
                 if stake > 0 and 1e-3 < part < 1 - 1e-3:
-                    options.append((fork, "route", part, ROUTE_BRANCHING * stake))
+                    options.append((fork, "route", part, stake))
         return options
 
     def _split_whole(self, restriction: Restriction, point: MasterPoint) -> list[Restriction]:

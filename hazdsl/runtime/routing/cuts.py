@@ -118,12 +118,12 @@ class CutFinder:
 
     def _witness_rows(self, switches: tuple[int, ...], flows: dict[RouteBlock, float], level: float) -> None:
         key = frozenset(switches)
-        for block in sorted(flows, key=flows.__getitem__, reverse=True)[
-            : 1 if max(flows.values()) > 1 - BROKEN_BY and level < BROKEN_BY else 3
-        ]:
+        one_will_do = max(flows.values()) > 1 - BROKEN_BY and level < BROKEN_BY
+        for block in sorted(flows, key=flows.__getitem__, reverse=True)[: 1 if one_will_do else 3]:
             if flows[block] <= level + BROKEN_BY or key in block.cuts:
                 continue
-            graph, entries = block.commodity.graph, {}  # type: ignore[var-annotated]
+            graph = block.commodity.graph
+            entries: dict[int, float] = {}
             if len(switches) > 1:
                 self.master.add_cut(block, key, WitnessCut(key), {self.master.witnesses[key].index: -1.0}, 0.0)
                 continue
@@ -278,7 +278,8 @@ class CutFinder:
         rival: RivalRoute,
         groups: tuple[SwitchGroup, ...],
     ) -> None:
-        master, entries, limit = self.master, {}, float(len(groups))  # type: ignore[var-annotated]
+        master, limit = self.master, float(len(groups))
+        entries: dict[int, float] = {}
         for members, bits in groups:
             if len(members) == 1:
                 limit -= self._switch_terms(members[0], 1.0, entries)

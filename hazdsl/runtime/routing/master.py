@@ -262,8 +262,8 @@ class RouteMaster:
             highs.run()
         if highs.getModelStatus() != statuses.kOptimal:
             raise RelaxationFailed(names.get(highs.getModelStatus(), "failed"))
-        self.iterations = highs.getInfoValue("simplex_iteration_count")[1]
-        self.work += (self.iterations + 30) * (len(self.rows) + 300) * 2e-8
+        iterations = highs.getInfoValue("simplex_iteration_count")[1]
+        self.work += (iterations + 30) * (len(self.rows) + 300) * 2e-8
         self.solution = solution = highs.getSolution()
         self.values, self.duals = solution.col_value, solution.row_dual
         return float(highs.getObjectiveValue())
@@ -295,7 +295,9 @@ class RouteMaster:
 
 def packed_entries(vectors: Iterable[dict[int, float]]) -> tuple[int, Any, Any, Any]:
     """Sparse vectors as HiGHS takes them: the number of entries, the starts, the indices and the values."""
-    starts, indices, values = [], [], []  # type: ignore[var-annotated]
+    starts: list[int] = []
+    indices: list[int] = []
+    values: list[float] = []
     for vector in vectors:
         starts.append(len(indices))
         indices += vector

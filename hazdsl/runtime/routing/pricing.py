@@ -161,7 +161,8 @@ class RoutePricer:
             (toll, rival, rival.place[commodity.destination]) for toll, rival in at_node.get(commodity.destination, ())
         ]
         least_left = graph.keys_to(commodity.destination) if at_end else []
-        cheapest, routes, count = budget, [], 0
+        routes: list[tuple[int, ...]] = []
+        cheapest, count = budget, 0
         while heap:
             estimate, _, cost, node, length, visited, arcs, state = heappop(heap)
             if routes and estimate >= budget:

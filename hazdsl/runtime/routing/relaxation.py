@@ -26,7 +26,7 @@ LP_ACCURACY = 2e-8  # relative; bounds this close to a plan cannot be told from 
 
 @dataclass
 class Restriction:
-    """What a node of the tree rules out: columns' new bounds, and arcs for single commodities."""
+    """What a node of the tree rules out: values, arcs for single commodities, and leaving a set of sites empty."""
 
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     banned: dict[RouteBlock, frozenset[int]] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Restriction:
 
 @dataclass
 class NodeResult:
-    """`bound` is scaled. There is no `point` when the node is closed. `fractional` are its integer columns that are."""
+    """`bound` is scaled. A closed node has no `point`. `fractional` lists the integer columns that are not whole."""
 
     bound: float
     point: MasterPoint | None = None
@@ -55,8 +55,7 @@ class NodeSolver:
 
         self.pricer, self.cuts = RoutePricer(master, out_of_time), CutFinder(master, out_of_time)
         self.capacities = RowCapacities(master)
-        self.root_lower, self.root_upper = list(model.leader.lower), list(model.leader.upper)
-        self.lower, self.upper = list(self.root_lower), list(self.root_upper)
+        self.lower, self.upper = list(model.leader.lower), list(model.leader.upper)
         branching = {column for column, whole in enumerate(model.leader.integer) if whole}
         self.integers = sorted(branching | {column for column, _ in model.switches})
         self._rows_of: dict[int, list[tuple[int, float]]] = {}
@@ -73,13 +72,12 @@ class NodeSolver:
         least = [self.pricer.from_origin[block][block.commodity.destination] for block in master.blocks]
         self.size, self.weight = 16.0, 1.0  # roughly the scaled objective, and the factor that the LP gives it
         self._fit_weight(sum(cost for cost in least if cost < math.inf) + 16.0 * any(model.leader.cost.values()))
+        total = sum(least)
         order = (
-            sorted(range(len(least)), key=least.__getitem__)
-            if not model.coupled_rows and 0 < sum(least) < math.inf
-            else []
+            sorted(range(len(least)), key=least.__getitem__) if not model.coupled_rows and 0 < total < math.inf else []
         )
         self._by_weight = [master.blocks[k] for k in order]
-        self._weight_shares = np.cumsum([least[k] / sum(least) for k in order]).tolist()
+        self._weight_shares = np.cumsum([least[k] / total for k in order]).tolist()
 
     def cutoff(self) -> float:
         """The scaled bound from which a node cannot beat the best plan by more than the gap."""
@@ -102,7 +100,7 @@ class NodeSolver:
 
     def enter(self, restriction: Restriction) -> bool:
         """Put the master in a node's state. False if its bounds cross."""
-        lower, upper = list(self.root_lower), list(self.root_upper)
+        lower, upper = list(self.model.leader.lower), list(self.model.leader.upper)
         for column, (low, high) in restriction.bounds.items():
             lower[column], upper[column] = max(low, lower[column]), min(high, upper[column])
         changed = [k for k in range(len(lower)) if lower[k] != self.lower[k] or upper[k] != self.upper[k]]
@@ -128,10 +126,10 @@ class NodeSolver:
         self,
         restriction: Restriction,
         bound: float,
-        patience: float = 0.02,
-        on_round: Callable[[float, MasterPoint], object] | None = None,
+        patience: float,
+        on_round: Callable[[float, MasterPoint], object],
     ) -> NodeResult:
-        """Cutting stops when a few rounds close less than `patience` of the gap. Raises RelaxationFailed."""
+        """Stops early when a round moves the LP by less than `patience` of the gap. Raises RelaxationFailed."""
         master = self.master
         if not self.enter(restriction):
             return NodeResult(math.inf)
@@ -171,6 +169,7 @@ class NodeSolver:
         on_round: Callable[[float, MasterPoint], object] | None,
         routability: bool = False,
     ) -> NodeResult:
+        """With `routability`, only find out whether the LP can route every commodity."""
         master, search = self.master, self.search
         self.pricer.label_limit = LABEL_LIMIT
         previous, rivals_tried = -math.inf, False
@@ -186,6 +185,7 @@ class NodeSolver:
                 bound = max(bound, self.lagrangian)
                 if bound >= self.cutoff():
                     return NodeResult(bound)
+            # What is too small to matter beside this part of the gap is left undone, unless the point is whole.
             distance = min(self.cutoff() - bound, 0.05 * max(abs(value), 1e-3 * self.size)) if master.weight else 0.0
             light = self._light(LIGHT_SHARE * distance / self.size)
             point, fractional = self._point(light)

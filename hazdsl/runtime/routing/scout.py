@@ -82,7 +82,7 @@ class PlanScout:
         """Stop the search that is under way. When time has run out, what it has found so far still counts."""
         if self.improver:
             self.improver.cancelled = True
-        if self.pending and self.helper and not self.search.closes(self.search.bound):
+        if self.pending and self.helper and self.search.seconds_left <= 0:
             self._collect()
         if self.helper:
             self.helper.shutdown()

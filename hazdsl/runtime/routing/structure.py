@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hazdsl.runtime.model.problem import ABSENT, Floats, Ints, Problem, Terms, Trip, sum_by_group
+from hazdsl.runtime.model.problem import ABSENT, Flags, Floats, Ints, Problem, Terms, Trip, sum_by_group
 from hazdsl.runtime.routing.leader import IN_OBJECTIVE, LeaderSide, RoutingObstacle
 from hazdsl.runtime.routing.roads import RoadGraph
 from hazdsl.runtime.routing.sites import dominated_sites
@@ -35,8 +35,8 @@ class ArcCharges:
         total = sum_by_group(np.cumsum(first) - 1, coef[order], int(first.sum()), noise=1e-12)
         return ArcCharges(arc[first], surcharge[first], row[first], total)[total != 0]
 
-    def __getitem__(self, chosen: object) -> ArcCharges:
-        return ArcCharges(*(part[chosen] for part in (self.arc, self.surcharge, self.row, self.coef)))  # type: ignore[call-overload]
+    def __getitem__(self, chosen: Flags) -> ArcCharges:
+        return ArcCharges(*(part[chosen] for part in (self.arc, self.surcharge, self.row, self.coef)))
 
     def is_multiple_of(self, other: ArcCharges) -> bool:
         mine, theirs = (self.arc, self.surcharge, self.row), (other.arc, other.surcharge, other.row)
