@@ -36,7 +36,7 @@ class ArcCharges:
         return ArcCharges(arc[first], surcharge[first], row[first], total)[total != 0]
 
     def __getitem__(self, chosen: Flags) -> ArcCharges:
-        return ArcCharges(*(part[chosen] for part in (self.arc, self.surcharge, self.row, self.coef)))
+        return ArcCharges(self.arc[chosen], self.surcharge[chosen], self.row[chosen], self.coef[chosen])
 
     def is_multiple_of(self, other: ArcCharges) -> bool:
         mine, theirs = (self.arc, self.surcharge, self.row), (other.arc, other.surcharge, other.row)

@@ -1,0 +1,65 @@
+"""The bound rests on the route search missing no cheap route, so compare it with listing them all."""
+
+import os
+
+import networkx as nx
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from towns import Town, quick, road, shipment
+
+from hazdsl.runtime.routing.master import RouteColumn
+from hazdsl.runtime.routing.pricing import RoutePricer
+
+EFFORT = int(os.environ.get("HAZDSL_TEST_EFFORT", "1"))
+CAPPED = "leader government {\nsum(1 - open[e] for e in roads.links) <= 3\n}"
+
+
+def lattice(random):
+    """Three by four blocks, with many ties and routes that cross and rejoin."""
+    pairs = [(k, k + 1) for k in range(12) if k % 4 < 3] + [(k, k + 4) for k in range(8)]
+    lengths = random.choice([(6, 6, 9), (0, 3, 4, 5, 7, 9)])
+    links = [road(str(a), str(b), random.choice(lengths), random.randint(1, 6) ** 3) for a, b in pairs]
+    ends = [map(str, random.sample(range(12), 2)) for _ in range(10)]
+    return Town(links, [shipment(str(k), *pair, random.randint(3, 9)) for k, pair in enumerate(ends)])
+
+
+def every_route(commodity):
+    graph, network = commodity.graph, nx.MultiDiGraph()
+    network.add_edges_from((graph.tails[arc], graph.heads[arc], arc, {}) for arc in graph.usable)
+    paths = nx.all_simple_edge_paths(network, commodity.origin, commodity.destination)
+    return [RouteColumn(commodity, tuple(arc for _, _, arc in path)) for path in paths]
+
+
+def reduced_cost(master, block, route):
+    duals = [*master.duals, -master.weight]  # the objective counts as the last row
+    paid = sum(duals[row] * charge for row, charge in route.charges.items())
+    paid += sum(duals[cut.index] * cut.coefficient(route) for cut in block.cuts.values() if duals[cut.index])
+    return -paid - duals[block.row]
+
+
+@quick(6 * EFFORT)
+@given(
+    st.randoms(use_true_random=True),
+    st.sampled_from([("mcn", ""), ("mcn", CAPPED), ("equity", "")]),
+    st.sampled_from(["pessimistic", "optimistic"]),
+)
+def test_pricing_finds_the_cheapest_route_in_every_round(engine, random, model, stance):
+    price, routes, rounds = RoutePricer.price, {}, []
+
+    def checked(pricer):
+        master, expected = pricer.master, 0.0
+        for block in master.blocks:
+            routes[block] = routes.get(block) or every_route(block.commodity)
+            allowed = [
+                r for r in routes[block] if pricer.closed.isdisjoint(r.switches) and block.banned.isdisjoint(r.arcs)
+            ]
+            expected -= min([0.0, *(reduced_cost(master, block, route) for route in allowed)])
+        rounds.append(price(pricer))
+        assert rounds[-1] == pytest.approx(expected, rel=1e-6, abs=1e-5)
+        return rounds[-1]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RoutePricer, "price", checked)
+        search = engine.solve(engine.problem(model[0], lattice(random).tables, model[1], stance, H=2))
+    assert rounds and search.closes(search.bound)
