@@ -115,8 +115,8 @@ class Diagnosis:
     def _least_step(attempt: Callable[[int], Result]) -> tuple[float, bool, Result]:
         """Doubling, then bisection. Asking whether a plan exists is much quicker than minimizing a slack."""
         too_little, enough = 0, 1
-        while (result := attempt(enough)).status == "infeasible" and enough < MOST_STEPS:
-            too_little, enough = enough, 2 * enough
+        while not (result := attempt(enough)).verified and enough < MOST_STEPS:
+            too_little, enough = enough if result.status == "infeasible" else too_little, 2 * enough
         while result.verified and enough - too_little > 1:
             middle = (too_little + enough) // 2
             trial = attempt(middle)

@@ -93,6 +93,7 @@ def test_a_method_says_what_structure_is_missing():
 
 def test_scip_solves_the_hazmat_model_like_highs():
     pytest.importorskip("pyscipopt")
-    model, inputs = hazdsl.load("mcv"), {"settings": {"H": 1}, "tables": DIAMOND.tables}
+    model, inputs = hazdsl.load("mcv", method="duality"), {"settings": {"H": 1}, "tables": DIAMOND.tables}
     result = model.solve(**inputs, solver="scip")
     assert (result.status, result.objective) == ("optimal", pytest.approx(model.solve(**inputs).objective))
+    assert "runs on HiGHS" in hazdsl.load("mcv").solve(**inputs, solver="scip").notes[0]

@@ -112,6 +112,8 @@ class _Run:
                     apply_preferences(search)
             except KeyboardInterrupt:
                 search.interrupted.set()
+        if not single and self.options.solver != "highs":
+            search.notes.append(f"this method runs on HiGHS; `--method duality` gives all to {self.options.solver}")
         self.seconds["solve"] -= search.verify_seconds
         self.seconds["verify"] += search.verify_seconds
         with self._phase("verify"), without_collection():
