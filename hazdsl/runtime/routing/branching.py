@@ -58,6 +58,8 @@ class Brancher:
         if not result.fractional:
             return [(part, None) for part in self._split_whole(restriction, point)]
         options = self._options(result.fractional, point)
+        if result.siting:
+            options = [option for option in options if option[1] in ("sites", "other")]
         pairs = [
             (part, BranchStep(subject, kind, 0, stake * part), BranchStep(subject, kind, 1, stake * (1 - part)))
             for subject, kind, part, stake in options

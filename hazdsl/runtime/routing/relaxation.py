@@ -19,7 +19,7 @@ from hazdsl.runtime.solve.search import Search
 WORTHWHILE_VIOLATION = 0.02
 LABEL_LIMIT = 3000  # of one route search, unless a node cannot be split without more
 SITING_SHARE = 0.1  # of the gap: while a fractional site is worth more, branching on sites comes before rival cuts
-LIGHT_SHARE = 3.0  # of the objective, for each unit of relative gap
+LIGHT_SHARE = 2.0  # of the objective, for each unit of relative gap
 WHOLE_WITHIN = 1e-6
 LP_ACCURACY = 2e-8  # relative; bounds this close to a plan cannot be told from it
 
@@ -43,6 +43,7 @@ class NodeResult:
     bound: float
     point: MasterPoint | None = None
     fractional: list[int] = field(default_factory=list)
+    siting: bool = False  # rival cuts were left for later, so branching on a switch would gain little
 
 
 class NodeSolver:
@@ -62,7 +63,7 @@ class NodeSolver:
         for number, row in enumerate(model.leader.rows):
             for column, coef in row.entries.items() if not row.defines_any else ():
                 self._rows_of.setdefault(column, []).append((number, coef))
-        self.closing_is_free = all(model.idle_off)
+        self.sites_first = all(model.idle_off)  # where closing has a price, the LP is far off without rival cuts
         self.feasibility_only = False
         self.target = math.inf  # only plans whose scaled objective is below this are looked for
         self.switch_columns = {column for column, _ in model.switches}
@@ -199,11 +200,11 @@ class NodeSolver:
             obeyed = len(master.rows) == height
             if routability and routed:
                 return NodeResult(bound, point)
-            siting = self.closing_is_free and self._worth_of_sites(fractional) > SITING_SHARE * distance * master.weight
+            siting = self.sites_first and self._worth_of_sites(fractional) > SITING_SHARE * distance * master.weight
             small = patience * distance if master.weight else math.inf
             steady = max(value - self.lagrangian, abs(value - previous)) < small
             if fractional and routed and obeyed and steady and (rivals_tried or siting):
-                return NodeResult(bound, point, fractional)
+                return NodeResult(bound, point, fractional, not rivals_tried)
             previous = value
             self.cuts.link_switches(point)
             self.cuts.charge_surcharges(point, small if fractional and master.weight else 0.0)
@@ -220,7 +221,7 @@ class NodeSolver:
                     continue
             if not master.changed:
                 if self.pricer.exhaustive or (fractional and routed):
-                    return NodeResult(bound, point, fractional)
+                    return NodeResult(bound, point, fractional, siting)
                 self.pricer.label_limit *= 4
 
     def _worth_of_sites(self, fractional: list[int]) -> float:

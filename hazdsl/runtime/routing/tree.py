@@ -16,6 +16,7 @@ from hazdsl.runtime.solve.search import Search
 
 WIDE_GAP, NARROW_GAP = 0.1, 0.02
 DIVING_WITHIN = 0.1
+WORTHWHILE_SITING = 0.04
 LP_FAILURE = "a part of the search was given up for numerical reasons, and the bound allows for that"
 # A node is split when a round moves its LP by less than this share of the gap.
 ROOT_PATIENCE, NODE_PATIENCE = 0.005, 0.05
@@ -41,6 +42,7 @@ class RouteTree:
         self.created = self.solved = 0
         self.least_closed = math.inf  # the lowest scaled bound of a node that was not searched further
         self.bound = -math.inf
+        self.siting_gain = 0.1  # a running mean of the share of the gap that a branch on sites has closed
         self.next_dive = 1.0
         self.diving_since: float | None = None
 
@@ -137,6 +139,9 @@ class RouteTree:
             return self._close(node.bound)
         if node.step and math.isfinite(gain := min(result.bound, solver.cutoff()) - node.bound):
             self.brancher.learn(node.step, gain * solver.weight)
+            if result.siting and self.search.best:
+                self.siting_gain += 0.15 * (gain / (solver.cutoff() - node.bound) - self.siting_gain)
+                solver.sites_first = self.siting_gain > WORTHWHILE_SITING
         if result.point is None:
             return self._close(result.bound)
         fixed, least_if_moved = solver.fixings()
