@@ -29,10 +29,6 @@ def routing_obstacle(problem: Problem) -> str | None:
 def solve_routing(problem: Problem, search: Search) -> None:
     """Offer plans to `search` and raise its bound until it is finished, then apply `prefer` to the best plan."""
     model = _LAST_ROUTING_MODEL.pop(problem, None) or RoutingModel(problem)
-    if (solver := search.options.solver) != "highs":
-        search.notes.append(
-            f"the fast path solves its LPs with HiGHS; `--method duality` gives {solver} the whole model"
-        )
     deadline, wishes = search.deadline, bool(problem.preferences())
     if wishes:
         search.deadline -= min(0.1 * search.seconds_left, 0.05 + 2e-6 * len(problem.terms.row))
