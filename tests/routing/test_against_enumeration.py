@@ -17,8 +17,8 @@ from hazdsl.runtime.model.verify import evaluate_plan
 from hazdsl.runtime.routing import scout
 from hazdsl.runtime.solve.search import Search, SolveOptions
 
-# For a longer hunt than the suite has time for: HAZDSL_TEST_EFFORT=20 pytest tests/routing
-EFFORT = int(os.environ.get("HAZDSL_TEST_EFFORT", "1"))
+# For a longer hunt than the suite has time for: HAZDSL_THOROUGH=20 pytest tests/routing
+EFFORT = int(os.environ.get("HAZDSL_THOROUGH", "1"))
 STANCES = st.sampled_from(["pessimistic", "optimistic"])
 
 

@@ -11,7 +11,7 @@ from towns import Town, quick, road, shipment
 from hazdsl.runtime.routing.master import RouteColumn
 from hazdsl.runtime.routing.pricing import RoutePricer
 
-EFFORT = int(os.environ.get("HAZDSL_TEST_EFFORT", "1"))
+EFFORT = int(os.environ.get("HAZDSL_THOROUGH", "1"))
 CAPPED = "leader government {\nsum(1 - open[e] for e in roads.links) <= 3\n}"
 
 
