@@ -113,6 +113,29 @@ def test_random_bilevel_problems_match_enumeration(shape, stance):
     agrees()
 
 
+def test_a_problem_on_which_presolve_lost_the_optimum():
+    numbers = {
+        "le": [(-3, -3, 3, 3, 2, 1, -1, 6)],
+        "eq": [(-2, 0, 2, -1, -2, 0, 0, 0)],
+        "cost": [(1, 0, 0, 1, -1, 1, 1, 0)],
+        "goal": [(-2, 1, -4, -4, -3, 1, 0, 0)],
+        "leader": [(2, -3, -2, 2, -2, -1, -1, 13), (2, 3, 1, -3, 0, 0, -1, 4)],
+    }
+    columns = ("y1", "y2", "y3", "x1", "x2", "x1y1", "x2y2", "rhs")
+    rows = [dict(zip(columns, row, strict=True)) | {"kind": kind} for kind in numbers for row in numbers[kind]]
+    shape = {
+        "y1": "<= 5",
+        "y2": "",
+        "y3": "in [0, 6]",
+        "in_matrix": 0,
+        "leader": "maximize -",
+        "follower": "maximize -",
+    }
+    tables = {"rows": [row | {"id": number} for number, row in enumerate(rows)]}
+    result = hazdsl.loads(MODEL % shape, stance="pessimistic").solve(tables=tables, gap=1e-7)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(13 / 3))
+
+
 LARGE_DUAL = """
 param eps = 0.01
 optimistic leader upper { var x in [0, 2]; maximize x + y }

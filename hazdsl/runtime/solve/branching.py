@@ -21,6 +21,7 @@ from hazdsl.runtime.solve.search import Search
 from hazdsl.runtime.solve.solver import solve_milp
 
 PRECISE_UP_TO_COLUMNS = 3_000
+SECOND_OPINION_UP_TO_COLUMNS = 200
 # A strict condition is kept by a margin, relative to its own terms. The search needs one that is well clear
 # of a MILP's tolerances. A plan may then move closer, as the gap demands, but stays clear of a tie.
 SEARCH_MARGIN, LEAST_MARGIN = 1e-6, 1e-8
@@ -95,6 +96,7 @@ class _BranchingSearch:
         precise = len(milp.lower) < PRECISE_UP_TO_COLUMNS
         on_bound = None if branch.is_strict or precise else lambda bound: self._report(max(bound, branch.bound))
         solution = self.search.solve(milp, on_bound, precise=precise, on_solution=None if precise else self._offer)
+        solution = self._with_second_opinion(milp, solution)
         if solution.status == "infeasible":
             return None
         if solution.values is None:
@@ -111,6 +113,15 @@ class _BranchingSearch:
         if not self._split(branch, values, plan):
             self._leave(branch)
         return None
+
+    def _with_second_opinion(self, milp: Milp, solution: MilpSolution) -> MilpSolution:
+        """At tight tolerances presolve can cut off the optimum. Where it is cheap, solve without it too."""
+        is_cheap = len(milp.lower) <= SECOND_OPINION_UP_TO_COLUMNS and self.search.options.solver == "highs"
+        if not (is_cheap and self.single.pairs and milp.integer.any() and solution.status in ("optimal", "infeasible")):
+            return solution
+        other = self.search.solve(milp, precise=True, highs_options={"presolve": "off"})
+        refutes = other.status == "optimal" and other.objective + 1e-6 * abs(other.objective) < solution.bound
+        return other if refutes else solution
 
     def _polish(self, branch: Branch, milp: Milp, solution: MilpSolution) -> tuple[Floats, float]:
         """With the integers fixed, an LP gives clean values, and shows what the margins cost."""

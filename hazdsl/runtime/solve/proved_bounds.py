@@ -12,6 +12,8 @@ from hazdsl.runtime.solve.from_pyomo import SingleLevel
 from hazdsl.runtime.solve.milp import Milp
 
 PROPAGATION_ROUNDS = 10
+# A proved bound is widened by this factor. One that is only a hair too wide misleads HiGHS's presolve.
+BIG_M_ROOM = 1.0625
 USABLE_BIG_M = 1e-6, 1e6  # outside this range a solver's tolerances make branching the safer way
 
 
@@ -96,7 +98,7 @@ def use_proved_bounds(single: SingleLevel, problem: Problem) -> None:
         bool(single.products) and all(np.isfinite((upper - lower)[p[2]]) for p in single.products)
     )
     for result, switch, amount, span in single.products:
-        low, high = min(0.0, lower[amount]), max(0.0, upper[amount])
+        low, high = BIG_M_ROOM * min(0.0, lower[amount]), BIG_M_ROOM * max(0.0, upper[amount])
         if span and not math.isfinite(high - low):
             raise mistake(
                 "a factor of this product is unbounded", span, "declare its bounds, as in `var x in [0, 100]`"
@@ -115,6 +117,8 @@ def use_proved_bounds(single: SingleLevel, problem: Problem) -> None:
             if milp.integer[second] and size[second] == 1 and lower[second] == 0:
                 milp.add_row([second, choice], [1, 1], 1, 1)
             for sign, ends in ((1.0, upper), (-1.0, -lower)):
-                reach = [max(ends[column], USABLE_BIG_M[0]) * (ends[column] > 0) for column in (first, second)]
+                reach = [
+                    max(BIG_M_ROOM * ends[column], USABLE_BIG_M[0]) * (ends[column] > 0) for column in (first, second)
+                ]
                 milp.add_row([first, choice], [sign, -reach[0]], upper=0.0)
                 milp.add_row([second, choice], [sign, reach[1]], upper=reach[1])
