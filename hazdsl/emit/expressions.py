@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from hazdsl.checking.calls import MOMENT_DISTRIBUTIONS
 from hazdsl.emit.names import Names
 from hazdsl.ir import expressions as ex
-from hazdsl.ir.algebra import bound_names, conjuncts, free_locals, is_negated, negate
-from hazdsl.ir.precedence import ATOM, NEGATION, OR, PRODUCT, SUM, operand_levels, precedence
+from hazdsl.ir.algebra import bound_names, conjuncts, free_locals
+from hazdsl.ir.precedence import ATOM, NEGATION, OR, PRODUCT, operand_levels, precedence, signed_parts
 
 LONGEST_CHAIN = 50  # of `+`; Python's own compiler recurses on each
 _FUNCTIONS = {"key": "key_of", "size": "len", "column": "cell"}
@@ -109,9 +109,8 @@ class PythonWriter:
                 return f"{self(base, ATOM)}.{name}({self.commas(args)})"
             case ex.Add(parts) if len(parts) > LONGEST_CHAIN:
                 return f"sum([{self.commas(parts)}])"
-            case ex.Add((first, *rest)):
-                signed = (f"- {self(negate(p), SUM + 1)}" if is_negated(p) else f"+ {self(p, SUM + 1)}" for p in rest)
-                return " ".join([self(first, SUM), *signed])
+            case ex.Add(parts):
+                return " ".join(signed_parts(parts, self))
             case ex.Neg(operand):
                 return f"-{self(operand, PRODUCT)}"
             case ex.Not(operand):

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 from hazdsl.ir import expressions as ex
+from hazdsl.ir.algebra import is_negated, negate
 
 OR, AND, NEGATION, COMPARISON, RANGE, SUM, PRODUCT, POWER, ATOM = range(1, 10)
 
@@ -28,3 +31,9 @@ def operand_levels(op: str) -> tuple[int, int]:
     if level == POWER:
         return ATOM, POWER
     return (level + 1, level + 1) if level in (COMPARISON, RANGE) else (level, level + 1)
+
+
+def signed_parts(parts: Sequence[ex.Expr], write: Callable[[ex.Expr, int], str]) -> list[str]:
+    """The parts of a sum as text, each but the first after its `+` or `-`."""
+    rest = (f"- {write(negate(p), SUM + 1)}" if is_negated(p) else f"+ {write(p, SUM + 1)}" for p in parts[1:])
+    return [write(parts[0], SUM), *rest]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -15,7 +14,7 @@ from typing import Any
 from hazdsl.bundle import EXAMPLE_DATA
 from hazdsl.ir.statements import Table
 from hazdsl.model import EXAMPLE_NOTE, Model, PathLike
-from hazdsl.runtime.diagnostics import mistake
+from hazdsl.runtime.run.command import check_solver_options
 
 Json = dict[str, Any]
 
@@ -30,9 +29,7 @@ class SolverOptions:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        limits = (limit for limit in (self.time_limit, self.threads) if limit is not None)
-        if not (all(limit > 0 for limit in limits) and 0 <= self.gap < math.inf):
-            raise mistake("the time limit and the number of threads must be positive, and the gap must not be negative")
+        check_solver_options(self.time_limit, self.gap, self.threads)
 
 
 @dataclass(frozen=True)

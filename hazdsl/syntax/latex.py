@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from hazdsl.ir import expressions as ex
 from hazdsl.ir import statements as st
-from hazdsl.ir.algebra import is_negated, negate
-from hazdsl.ir.precedence import ATOM, NEGATION, PRODUCT, SUM, operand_levels, precedence
+from hazdsl.ir.precedence import ATOM, NEGATION, PRODUCT, SUM, operand_levels, precedence, signed_parts
 from hazdsl.syntax.printer import show_number
 
 LINE_LENGTH = 90  # in letters, roughly
@@ -92,11 +91,6 @@ def _clauses(scope: ex.Scope) -> list[str]:
     ]
 
 
-def _signed(parts: Sequence[ex.Expr]) -> list[str]:
-    rest = (f"- {latex(negate(p), SUM + 1)}" if is_negated(p) else f"+ {latex(p, SUM + 1)}" for p in parts[1:])
-    return [latex(parts[0], SUM), *rest]
-
-
 def _latex(node: ex.Expr) -> str:
     match node:
         case ex.Num(value):
@@ -120,7 +114,7 @@ def _latex(node: ex.Expr) -> str:
         case ex.Method(base, name, args):
             return rf"{latex(base)}.\text{{{latex_text(name)}}}({_list(args)})"
         case ex.Add(parts):
-            return " ".join(_signed(parts))
+            return " ".join(signed_parts(parts, latex))
         case ex.Neg(operand):
             return f"-{latex(operand, PRODUCT)}"
         case ex.Not(operand):
@@ -153,7 +147,7 @@ def _latex(node: ex.Expr) -> str:
 
 def _pieces(value: ex.Expr, before: str = "") -> list[str]:
     """The places where a long formula may break."""
-    first, *rest = _signed(value.parts) if isinstance(value, ex.Add) else [latex(value)]
+    first, *rest = signed_parts(value.parts, latex) if isinstance(value, ex.Add) else [latex(value)]
     return [f"{before} {first}", *rest]
 
 

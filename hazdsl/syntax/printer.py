@@ -8,8 +8,7 @@ from collections.abc import Iterable
 
 from hazdsl.ir import expressions as ex
 from hazdsl.ir import statements as st
-from hazdsl.ir.algebra import is_negated, negate
-from hazdsl.ir.precedence import ATOM, NEGATION, PRODUCT, SUM, operand_levels, precedence
+from hazdsl.ir.precedence import ATOM, NEGATION, PRODUCT, SUM, operand_levels, precedence, signed_parts
 
 
 def show_number(value: float) -> str:
@@ -54,9 +53,8 @@ def _show(node: ex.Expr) -> str:
             return f"{name}[{_list(args)}]" if args else name
         case ex.Method(base, name, args):
             return f"{show(base, ATOM)}.{name}({_list(args)})"
-        case ex.Add((first, *rest)):
-            signed = (f"- {show(negate(p), SUM + 1)}" if is_negated(p) else f"+ {show(p, SUM + 1)}" for p in rest)
-            return " ".join([show(first, SUM), *signed])
+        case ex.Add(parts):
+            return " ".join(signed_parts(parts, show))
         case ex.Neg(operand):
             return f"-{show(operand, PRODUCT)}"
         case ex.Not(operand):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
 from typing import Any
 
@@ -38,6 +39,11 @@ def settings_from(assignments: list[str]) -> dict[str, str]:
 
 def solver_options_from(args: argparse.Namespace) -> dict[str, Any]:
     return {"solver": args.solver, "time_limit": args.time_limit, "gap": args.gap, "threads": args.threads}
+
+
+def check_solver_options(time_limit: float | None, gap: float, threads: int | None) -> None:
+    if not (all(limit is None or limit > 0 for limit in (time_limit, threads)) and 0 <= gap < math.inf):
+        raise mistake("the time limit and the number of threads must be positive, and the gap must not be negative")
 
 
 def print_result(result: dict[str, Any], as_json: bool) -> int:

@@ -14,6 +14,7 @@ from hazdsl.runtime.diagnostics import Span, mistake
 from hazdsl.runtime.model.obstacles import follower_obstacles
 from hazdsl.runtime.model.problem import Problem
 from hazdsl.runtime.model.structure import coverage_harm
+from hazdsl.runtime.run.command import check_solver_options
 from hazdsl.runtime.run.result import Json, describe_plan, empty_result
 from hazdsl.runtime.run.script import Script
 from hazdsl.runtime.run.watch import StoppedEarly, abandoned_at, watching
@@ -44,8 +45,7 @@ def solve_script(
 ) -> Json:
     """The result as plain data. The time limit counts from `started`, a reading of `time.monotonic`."""
     options = SolveOptions(solver.lower(), math.inf if time_limit is None else time_limit, gap, threads)
-    if not (options.time_limit > 0 and 0 <= gap < math.inf and (threads is None or threads > 0)):
-        raise mistake("the time limit and the number of threads must be positive, and the gap must not be negative")
+    check_solver_options(time_limit, gap, threads)
     if options.solver != "highs":
         find_pyomo_solver(options.solver)
     run = _Run(script, options, time.monotonic() if started is None else started)

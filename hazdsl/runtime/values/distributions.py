@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hazdsl.runtime.diagnostics import mistake
+from hazdsl.runtime.values.arithmetic import probability
 
 _standard_quantile = cache(NormalDist().inv_cdf)
 
@@ -198,6 +199,4 @@ class Empirical(Distribution):
 
     @staticmethod
     def _first_to_reach(level: float, values: Any, shares: Any) -> float:
-        if not 0 < level <= 1:
-            raise ValueError(f"a probability must be above 0 and at most 1, not {level:g}")
-        return float(values[min(len(values) - 1, np.searchsorted(np.cumsum(shares), level - 1e-12))])
+        return float(values[min(len(values) - 1, np.searchsorted(np.cumsum(shares), probability(level) - 1e-12))])
