@@ -13,6 +13,7 @@ from hazdsl.runtime.numerics import ABSENT, Flags, Floats, Ints
 
 NO_LIMIT = 1e300  # finite, so that SciPy does not follow closed arcs
 LARGE_GRAPH = 2000  # arcs
+NO_SWITCHES: Flags = np.zeros(0, bool)
 
 
 class Subgraph:
@@ -65,7 +66,8 @@ class Subgraph:
 class Paths:
     """Over the arcs that may ever be open. Costs are given for every arc."""
 
-    def __init__(self, graph: RoadGraph, may_be_on: Flags, may_be_off: Flags) -> None:
+    def __init__(self, graph: RoadGraph, may_be_on: Flags = NO_SWITCHES, may_be_off: Flags = NO_SWITCHES) -> None:
+        """The flags are by column. A graph whose arcs need no switches can do without them."""
         self.graph, self.is_large = graph, len(graph.usable) > LARGE_GRAPH
         self.tails, self.heads = np.array(graph.tails, np.int64), np.array(graph.heads, np.int64)
         self.lengths, usable = np.array(graph.lengths, float), np.array(graph.usable, np.int64)
