@@ -9,6 +9,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from hazdsl.runtime.problem.near_paths import margin_of
 from hazdsl.runtime.problem.problem import LEADER, Problem
 from hazdsl.runtime.problem.routes import RouteFollower, Trip
 from hazdsl.runtime.problem.verify import Plan, evaluate_plan
-from hazdsl.runtime.values.digraph import ShortestPaths
+from hazdsl.runtime.values.digraph import Digraph, JoinedLayers, ShortestPaths
 
 TREES_AT_ONCE = 64
 
@@ -52,11 +55,26 @@ class RoutedPlan(Plan):
 
 @dataclass(frozen=True)
 class _Shortest:
-    """`arcs` holds every arc of a shortest route, and perhaps a few that just miss."""
+    """`arcs` holds every arc of a shortest route, and perhaps a few that just miss. One path is listed backward."""
 
     arcs: list[int]
     cost: float
     is_one_path: bool
+
+
+class _Ends(NamedTuple):
+    """Where a route is sought. One that may pick its layer is the shortest of those in each layer."""
+
+    graph: Digraph
+    origins: tuple[int, ...]
+    destinations: tuple[int, ...]
+
+    @staticmethod
+    def of(trip: Trip) -> _Ends:
+        graph = trip.graph
+        if isinstance(graph, JoinedLayers):
+            return _Ends(graph.apart, graph.copies_of(trip.origin), graph.copies_of(trip.destination))
+        return _Ends(graph, (trip.origin,), (trip.destination,))
 
 
 def with_share(problem: Problem, share: float, most_labels: int | None = None) -> Problem:
@@ -141,58 +159,74 @@ def _in_order(trip: Trip, arcs: list[int]) -> list[int]:
 
 def shortest_routes(members: list[RouteFollower], values: Floats) -> Iterator[tuple[RouteFollower, _Shortest | str]]:
     """In no particular order. A text says why the follower has no answer."""
-    groups: dict[object, dict[int, list[RouteFollower]]] = {}
+    groups: dict[object, list[RouteFollower]] = {}
     for member in members:
-        groups.setdefault(member.kind, {}).setdefault(member.trip.origin, []).append(member)
-    for by_origin in groups.values():
-        origins = list(by_origin)
-        first = by_origin[origins[0]][0]
+        groups.setdefault((_Ends.of(member.trip).graph, member.costs.profile, *member.gates), []).append(member)
+    for alike in groups.values():
+        first = alike[0]
         if any((gates.limits(values) < 0).any() for gates in first.gates):
-            yield from ((m, "has a constraint that no route meets") for own in by_origin.values() for m in own)
+            yield from ((member, "has a constraint that no route meets") for member in alike)
             continue
-        graph = first.trip.graph
-        paths = ShortestPaths(graph, np.where(first.allowed_arcs(values), first.unit_costs(values), np.inf))
-        backward = ShortestPaths(graph.reverse, paths.costs)
-        for start in range(0, len(origins), TREES_AT_ONCE):
-            some = origins[start : start + TREES_AT_ONCE]
-            for origin, distance in zip(some, paths.distances(some), strict=True):
-                with np.errstate(invalid="ignore"):
-                    detour = distance[graph.tails] + paths.costs - distance[graph.heads]
-                detour[~graph.usable_from(origin)] = np.inf
-                for member in by_origin[origin]:
-                    found = _walk_back(member, distance, detour)
-                    if member.share and not isinstance(found, str):
-                        found = _widened(member, found, distance, backward, values)
-                    yield member, found
+        graph, costs = (
+            _Ends.of(first.trip).graph,
+            np.where(first.allowed_arcs(values), first.unit_costs(values), np.inf),
+        )
+        backward = ShortestPaths(graph.reverse, costs)
+        by_origins: dict[tuple[int, ...], list[RouteFollower]] = {}
+        for member in alike:
+            by_origins.setdefault(_Ends.of(member.trip).origins, []).append(member)
+        for origins, distance in _trees(ShortestPaths(graph, costs), list(by_origins)):
+            with np.errstate(invalid="ignore"):
+                detour = distance[graph.tails] + costs - distance[graph.heads]
+            detour[~graph.usable_from(*origins)] = np.inf
+            for member in by_origins[origins]:
+                found = _walk_back(member, distance, detour)
+                if member.share and not isinstance(found, str):
+                    found = _widened(member, found, distance, backward, values)
+                yield member, found
+
+
+def _trees(paths: ShortestPaths, roots: list[tuple[int, ...]]) -> Iterator[tuple[tuple[int, ...], Floats]]:
+    """For each group of nodes, the distances from the nearest of them."""
+    for start in range(0, len(roots), TREES_AT_ONCE):
+        some = roots[start : start + TREES_AT_ONCE]
+        rows = iter(paths.distances([node for nodes in some for node in nodes]))
+        for nodes in some:
+            yield nodes, reduce(np.minimum, islice(rows, len(nodes)))
 
 
 def _widened(
     member: RouteFollower, shortest: _Shortest, distance: Floats, backward: ShortestPaths, values: Floats
 ) -> _Shortest:
     """With every arc of a walk that is within the member's share."""
-    trip, graph = member.trip, member.trip.graph
-    length, constant = distance[trip.destination], math.fsum(member.constant.coefficients(values))
+    graph, origins, destinations = _Ends.of(member.trip)
+    if origins == destinations:
+        return shortest
+    length, constant = distance[list(destinations)].min(), math.fsum(member.constant.coefficients(values))
     limit = (length + margin_of(member.share, length, constant / member.costs.scale)) * (1 + TIE_TOLERANCE)
-    (to_end,) = backward.distances([trip.destination], limit)
-    near = (distance[graph.tails] + backward.costs + to_end[graph.heads] <= limit) & graph.usable_from(trip.origin)
-    near &= (graph.heads != trip.origin) & (graph.tails != trip.destination)
-    if trip.origin == trip.destination or (shortest.is_one_path and near.sum() == len(shortest.arcs)):
+    to_end = backward.distances(destinations, limit).min(axis=0)
+    near = (distance[graph.tails] + backward.costs + to_end[graph.heads] <= limit) & graph.usable_from(*origins)
+    for origin, destination in zip(origins, destinations, strict=True):
+        near &= (graph.heads != origin) & (graph.tails != destination)
+    if shortest.is_one_path and near.sum() == len(shortest.arcs):
         return shortest
     return _Shortest(np.flatnonzero(near).tolist(), shortest.cost, False)
 
 
 def _walk_back(member: RouteFollower, distance: Floats, detour: Floats) -> _Shortest | str:
     """`detour` is how much longer the way to an arc's head is by that arc."""
-    trip, graph = member.trip, member.trip.graph
-    length = float(distance[trip.destination])
+    graph, origins, destinations = _Ends.of(member.trip)
+    if origins == destinations:
+        return _Shortest([], 0.0, True)
+    length = float(min(distance[node] for node in destinations))
     if math.isinf(length):
-        return f"has no route from {graph.nodes[trip.origin]} to {graph.nodes[trip.destination]}"
+        return f"has no route from {graph.nodes[origins[0]]} to {graph.nodes[destinations[0]]}"
     slack, tail, entering = 2 * TIE_TOLERANCE * length, graph.tail, graph.entering
-    arcs, seen = [], {trip.origin, trip.destination}
-    waiting = [trip.destination] if trip.origin != trip.destination else []
-    is_one_path = True
+    arcs, seen = [], {*origins, *destinations}
+    waiting = [node for node in destinations if distance[node] <= length + slack]
+    is_one_path = len(waiting) == 1
     while waiting:
-        tight = [arc for arc in entering[waiting.pop()] if detour[arc] <= slack and tail[arc] != trip.destination]
+        tight = [arc for arc in entering[waiting.pop()] if detour[arc] <= slack and tail[arc] not in destinations]
         is_one_path = is_one_path and len(tight) == 1
         arcs += tight
         for arc in tight:

@@ -134,7 +134,9 @@ class RouteBuilder:
     def keep_to_one_layer(self) -> None:
         """On a split network, once the gates are known. Followers with no choice of layer can share their trees."""
         graph = self.family.graph
-        for member in self.family.members if graph.layer_count > 1 else ():
+        if graph.layer_count == 1:
+            return
+        for member in self.family.members:
             if member.trip.graph is not graph:
                 continue
             origin, destination = member.trip.origin, member.trip.destination

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -54,12 +54,8 @@ class Digraph:
         return Digraph(self.network, self.nodes * self.layer_count, tail, head)
 
     def layers_joined_at(self, origin: int, destination: int) -> Digraph:
-        """As `layers_apart`, but all share these two nodes. So a simple path between them keeps to one layer."""
         if (ends := frozenset((origin, destination))) not in self._joined:
-            apart = self.layers_apart
-            tail = np.where(np.isin(self.tails, list(ends)), self.tails, apart.tails)
-            head = np.where(np.isin(self.heads, list(ends)), self.heads, apart.heads)
-            self._joined[ends] = Digraph(self.network, apart.nodes, tail.tolist(), head.tolist())
+            self._joined[ends] = JoinedLayers(self.layers_apart, ends)
         return self._joined[ends]
 
     def part(self, arcs: Sequence[int]) -> tuple[Digraph, dict[int, int]]:
@@ -97,12 +93,36 @@ class Digraph:
 
     @cached_property
     def is_zone(self) -> Flags:
-        zones = self.network.zones
-        return np.array([node in zones for node in self.nodes], bool) if zones else np.zeros(len(self.nodes), bool)
+        if not self.network.zones:
+            return np.zeros(len(self.nodes), bool)
+        return np.fromiter(map(self.network.zones.__contains__, self.nodes), bool, len(self.nodes))
 
-    def usable_from(self, origin: int) -> Flags:
+    def usable_from(self, *origins: int) -> Flags:
         """The arcs that a simple path from there could take: no loop, and none out of another zone."""
-        return (self.tails != self.heads) & (~self.is_zone[self.tails] | (self.tails == origin))
+        may_leave = ~self.is_zone
+        may_leave[list(origins)] = True
+        return (self.tails != self.heads) & may_leave[self.tails]
+
+
+class JoinedLayers(Digraph):
+    """As the layers `apart`, but all share the two `ends`. So a simple path between those keeps to one layer.
+
+    There is one of these for each pair of ends, so a search for many routes is cheaper in `apart`, which they share.
+    """
+
+    def __init__(self, apart: Digraph, ends: Iterable[int]) -> None:
+        super().__init__(apart.network, apart.nodes, list(apart.tail), list(apart.head))
+        self.apart, self.is_zone = apart, apart.is_zone
+        for end in ends:
+            for copy in self.copies_of(end):
+                for arc in apart.leaving[copy]:
+                    self.tail[arc] = end
+                for arc in apart.entering[copy]:
+                    self.head[arc] = end
+
+    def copies_of(self, end: int) -> tuple[int, ...]:
+        """The nodes of `apart` that one of the ends stands for."""
+        return tuple(range(end, len(self.nodes), len(self.nodes) // self.layer_count))
 
 
 class ShortestPaths:
