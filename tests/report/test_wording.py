@@ -77,3 +77,19 @@ def test_the_largest_cause_follows_the_heading(city):
     assert causes.startswith("Of the change, 90% is due to response teams")
     page = render_page(Runs.of(data))
     assert page.index("<h1") < page.index(causes) < page.index('class="verdict"')
+
+
+@pytest.mark.parametrize(
+    ("label", "names"),
+    [
+        ("open at night", ["closures", "closures at night"]),
+        ("usable at night", ["closures", "closures by late"]),
+        ("open", ["closures by open", "closures by late"]),
+    ],
+)
+def test_several_kinds_of_closure_are_told_apart_by_their_labels(city, label, names):
+    data = copy.deepcopy(city.data)
+    closures, _ = data["effects"]["parts"]
+    data["effects"]["parts"] = [closures, closures | {"variable": "late"}]
+    data["labels"]["late"] = label
+    assert [part.name for part in Headline(data).parts] == names

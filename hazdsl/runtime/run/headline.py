@@ -148,15 +148,25 @@ class Headline:
         parts = self.effects.get("parts", [])
         gains = [part["gain"] for part in parts]
         total = 0.0 if None in gains or is_same(self.before or 0.0, self.after or 0.0) else sum(gains)
-        several = sum(part["kind"] == "closures" for part in parts) > 1
+        closures = self._names_of_closures([part["variable"] for part in parts if part["kind"] == "closures"])
         found = []
         for part in parts:
-            name = self.label(part["variable"]).text
-            if part["kind"] == "closures":
-                name = f"closures by {part['variable']}" if several else "closures"
+            name = closures.get(part["variable"], self.label(part["variable"]).text)
             share = part["gain"] / total if total else None
             found.append(Part(part["variable"], part["kind"], name, part["changed"], share, part["alone"]))
         return found
+
+    def _names_of_closures(self, variables: list[str]) -> dict[str, str]:
+        """Among several kinds, those of a variable labelled "open at night" are "closures at night"."""
+        if len(variables) == 1:
+            return {variables[0]: "closures"}
+        names = {}
+        for variable in variables:
+            first_word, *others = self.label(variable).text.split(" ")
+            names[variable] = " ".join(["closures", *others]) if first_word == "open" else f"closures by {variable}"
+        if len(set(names.values())) < len(names):
+            return {variable: f"closures by {variable}" for variable in variables}
+        return names
 
     @property
     def costs(self) -> list[Cost]:
