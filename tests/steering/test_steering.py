@@ -3,6 +3,7 @@
 import math
 from itertools import product
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from priced_towns import (
@@ -102,3 +103,33 @@ def test_a_toll_on_every_road(seed, kind, by_class):
         if paid < math.inf:
             plans.append((risk, paid))
     assert_both(model.solve(None, settings, town.tables, gap=1e-7), *lexicographic_least(plans))
+
+
+REVENUE_SECOND = """
+network roads from "links.csv" {{ length >= 0; hazard; priced }}
+optimistic leader operator {{
+    var toll {kind} >= 0
+    var open[e in roads.links] binary
+    sum(1 - open[e] for e in roads.links) <= 1
+    minimize sum(a.hazard * x[a] for a in roads.arcs)
+    then maximize sum(a.priced * toll * x[a] for a in roads.arcs)
+}}
+follower driver {{
+    route x on roads from "A" to "B"
+    shut[a in roads.arcs]: x[a] <= open[a.link]
+    minimize sum((a.length + a.priced * toll) * x[a] for a in roads.arcs)
+}}
+"""
+
+
+@pytest.mark.parametrize("kind", ["", "integer"])
+def test_a_closure_makes_room_for_a_toll_without_a_limit(kind):
+    """The safe road is 1 long. With the road of 3 closed, its toll can rise to meet the road of 9."""
+    roads = [
+        {"from": "A", "to": "B", "oneway": True, "length": length, "hazard": hazard, "priced": priced}
+        for length, hazard, priced in [(1, 1, 1), (3, 5, 0), (9, 5, 0)]
+    ]
+    result = hazdsl.loads(REVENUE_SECOND.format(kind=kind)).solve(tables={"roads": roads})
+    second = result.data["second"]
+    assert (result.data["method"], result.objective) == ("steering", 1)
+    assert second["proved"] and second["value"] == pytest.approx(8) == second["bound"]

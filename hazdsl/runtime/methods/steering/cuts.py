@@ -40,6 +40,14 @@ class Cut:
         binaries = {column: round(wish.values[column]) for column in sorted(held)}
         return Cut({follower: own for follower, own in arcs.items() if own}, binaries)
 
+    @staticmethod
+    def of_open_roads(model: SteeringModel, wish: Wish) -> Cut:
+        """Against all wishes that have the same routes, and in which each road that is open in this one is open too."""
+        held: set[int] = set()
+        for follower, member in enumerate(model.problem.routes):
+            held |= model.switches_on(follower, np.flatnonzero(member.allowed_arcs(wish.values)).tolist())
+        return Cut.of(model, wish, [], range(len(wish.routes)), held)
+
     @property
     def leaves_nothing(self) -> bool:
         return not self.arcs and not self.binaries

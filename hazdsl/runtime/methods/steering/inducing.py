@@ -31,12 +31,16 @@ class Rival:
 
 
 class Inducement:
-    """The program over the tolls for one wish. A margin is in the units of the traveller's costs."""
+    """The program over the tolls for one wish. A margin is in the units of the traveller's costs.
+
+    If the last program `needed_potentials`, every open path held it back, and not just the `rivals`.
+    """
 
     def __init__(self, model: SteeringModel, search: Search, wish: Wish, margins: list[float]) -> None:
         self.model, self.search = model, search
         self.routes = wished_routes(model, wish, margins)
         self.worse: list[Rival] = []
+        self.needed_potentials = False
         self._goal: Callable[[Milp], None] = lambda milp: None
 
     @property
@@ -90,9 +94,11 @@ class Inducement:
     def _best(self, goal: Callable[[Milp], None], followers: Iterable[int] | None = None) -> MilpSolution:
         self._goal, chosen = goal, set(range(len(self.routes)) if followers is None else followers)
         milp = self._program([rival for rival in self.rivals if rival.follower in chosen])
+        width = len(milp.lower)
         with self.search.statistics.timed("tolls for given routes") as part:
             solution = best_tolls(milp, [self.routes[follower] for follower in sorted(chosen)], self._solve)
             part.successes += solution.status == "optimal"
+        self.needed_potentials = len(milp.lower) > width
         return solution
 
     def _program(self, rivals: list[Rival]) -> Milp:

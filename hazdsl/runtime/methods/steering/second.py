@@ -91,8 +91,10 @@ class SecondSearch:
             return False
         lowest = inducement.least_tolls_within(cost, best.objective - constant)
         for tolls in (lowest.values, best.values):
-            plan = None if tolls is None else self.search.offer(self.model.with_tolls(wish.values, tolls), True)
-            if plan and plan.verified:
+            if tolls is None:
+                continue
+            plan = self.search.offer(self.model.with_tolls(wish.values, tolls), even_if_tied=True)
+            if plan.verified:
                 reopen_most(self.model, self.search, Wish(plan.values, wish.routes), margins)
                 return True
         return False
@@ -108,20 +110,29 @@ class SecondSearch:
             if self._could_gain(best):
                 self._steer(wish, self.margins)
             least = min(best.bound, search.objective)
-            if self._could_gain(best):
+            if self._could_gain(best):  # even after the plans that were just offered
                 unsettled = min(unsettled, least)
-            rivals = inducement.conflict(least - 1e-10 * abs(least) if least < math.inf else least)
-            cut = Cut.of(model, wish, rivals, range(len(wish.routes)))
-            if not cut.leaves_nothing:
-                relaxation = relaxation.with_cut(cut)
-                (wishing := WishWithin(relaxation, search, self.limit, work)).run()
-                work -= wishing.tree.master.work + WORK_PER_WISH
-            if cut.leaves_nothing or wishing.has_ruled_out_all:
+            cut = self._cut(wish, inducement, least)
+            if cut.leaves_nothing:
+                search.raise_bound(min(unsettled, search.objective))
+                return
+            relaxation = relaxation.with_cut(cut)
+            wishing = WishWithin(relaxation, search, self.limit, work)
+            wishing.run()
+            work -= wishing.tree.master.work + WORK_PER_WISH
+            if wishing.has_ruled_out_all:
                 search.raise_bound(min(unsettled, search.objective))
                 return
             if wishing.wish is None or work <= 0:
                 return
             wish = model.with_unused_closed(wishing.wish)
+
+    def _cut(self, wish: Wish, inducement: Inducement, least: float) -> Cut:
+        """Against wishes with the same routes, whose tolls cannot get below `least` for the same reason."""
+        if inducement.needed_potentials:
+            return Cut.of_open_roads(self.model, wish)
+        rivals = inducement.conflict(least - 1e-10 * abs(least) if least < math.inf else least)
+        return Cut.of(self.model, wish, rivals, range(len(wish.routes)))
 
     def _could_gain(self, best: MilpSolution) -> bool:
         plan = self.search.best
