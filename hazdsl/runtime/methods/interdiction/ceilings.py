@@ -77,7 +77,12 @@ class Ceiling:
         return self._next_level(precision) >= self.height + self.evader.network.step / 2
 
     def narrow(self, precision: float, most_nodes: int) -> None:
-        """Until the bound is within a share `precision` of a length reached, or the questions take too many nodes.
+        """Until the bound is within a share `precision` of a length reached, or the questions take too many nodes."""
+        open_from = self._climb(precision, most_nodes)
+        self._descend(open_from, precision, most_nodes)
+
+    def _climb(self, precision: float, most_nodes: int) -> float:
+        """Returns the least length whose question was left open, or infinity.
 
         After a length that was not reached comes the least one that would be progress, which may end the search.
         """
@@ -92,6 +97,10 @@ class Ceiling:
             is_bold = self.reached >= level
             if not is_bold and (self.reached, self.height) == (reached, height):
                 open_from = level
+        return open_from
+
+    def _descend(self, open_from: float, precision: float, most_nodes: int) -> None:
+        """Higher lengths are easier to refute, so halve the way from the bound down to the open one."""
         while not self.search.finished and (level := self._rounded((open_from + self.height) / 2)) < self.height:
             height = self.height
             if level <= open_from * (1 + precision):

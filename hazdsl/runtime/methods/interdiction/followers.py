@@ -31,12 +31,11 @@ class PathFollower:
 
 
 def linear_amounts(problem: Problem, terms: Terms, places: Ints, count: int, label: str) -> ArcAmounts:
-    """The sum at each of `count` places, given the place of each of a follower's terms."""
+    """The sum at each of `count` places, given the place of each term. `label` says whose terms they are."""
     linear = without_fixed(problem, terms.coef, terms.factors)
     if linear is None:
         raise NotApplicable(f"a term about {label} multiplies the leader's variables")
-    coef, column = linear
-    return ArcAmounts.summed(count, places, column, coef)
+    return ArcAmounts.summed(count, places, linear.column, linear.coef)
 
 
 def weight_in_row(problem: Problem, row: int, amounts: ArcAmounts, costs: ArcAmounts, label: str) -> float:

@@ -48,6 +48,7 @@ class Interdiction(Method):
         wanted.sort(key=lambda evader: model.master.cost[evader.column] * evader.least_length)
         ceilings = [Ceiling(model, evader, search, lambda: self._raise_bound(search)) for evader in wanted]
         if len(wanted) == 1 and np.flatnonzero(model.master.cost).tolist() == [wanted[0].column]:
+            # The objective is this one length, so its ceiling can be the proof.
             most_nodes, precision = FIRST_NODES, search.options.gap / 2
             while not (search.finished or ceilings[0].is_within(precision)) and most_nodes < MOST_NODES:
                 ceilings[0].narrow(precision, most_nodes)

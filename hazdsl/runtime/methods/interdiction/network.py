@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,14 +91,16 @@ class Network:
         return forwards, Subgraph(roads, arcs, self.heads, self.tails, is_large)
 
     @cached_property
-    def _whole(self) -> tuple[Subgraph, Subgraph]:
+    def _all_usable(self) -> tuple[Subgraph, Subgraph]:
         return self.both_ways(self.usable)
 
     def distances_from(self, origin: int, lengths: Floats) -> Floats:
-        return self._whole[0].distances(lengths[self._whole[0].arcs], origin)
+        forwards, _ = self._all_usable
+        return forwards.distances(lengths[forwards.arcs], origin)
 
     def distances_to(self, destination: int, lengths: Floats) -> Floats:
-        return self._whole[1].distances(lengths[self._whole[1].arcs], destination)
+        _, backwards = self._all_usable
+        return backwards.distances(lengths[backwards.arcs], destination)
 
     def lengths(self, strengths: Floats) -> Floats:
         return self.base + self.attacks.delays(strengths, len(self.base))
@@ -111,9 +114,9 @@ def read_network(problem: Problem, follower: PathFollower, leader: Milp) -> Netw
     unit = _typical(base) or _typical(np.abs(costs.coef)) or 1.0
     parts = [(costs.arc, costs.column, costs.coef / unit)]
     for gates in follower.gates:
-        barred, arcs, columns, signs = _read_gates(problem, gates, leader)
-        is_usable[barred] = False
-        parts.append((arcs, columns, signs * np.inf))
+        removals = _read_gates(problem, gates, leader)
+        is_usable[removals.barred] = False
+        parts.append((removals.arc, removals.column, removals.sign * np.inf))
     attacks = Attacks.of(leader, *map(np.concatenate, zip(*parts, strict=True)))
     return Network(follower.roads, np.flatnonzero(is_usable), base / unit, attacks[is_usable[attacks.arc]], unit)
 
@@ -123,8 +126,16 @@ def _typical(sizes: Floats) -> float:
     return 2.0 ** math.floor(math.log2(np.median(sizes[sizes > 0]))) if (sizes > 0).any() else 0.0
 
 
-def _read_gates(problem: Problem, gates: Gates, leader: Milp) -> tuple[Ints, Ints, Ints, Floats]:
-    """The arcs that are always barred. Then arcs, columns that remove them, and the directions in which they do."""
+class _Removals(NamedTuple):
+    """A step of `column[t]` in the direction `sign[t]` removes `arc[t]`. The `barred` arcs are never there."""
+
+    arc: Ints
+    column: Ints
+    sign: Floats
+    barred: Ints
+
+
+def _read_gates(problem: Problem, gates: Gates, leader: Milp) -> _Removals:
     count = len(gates.arc)
     excess = linear_amounts(problem, gates.terms, gates.terms.row, count, "a route")
     most, least = -excess.least(leader.lower, leader.upper), -excess.most(leader.lower, leader.upper)
@@ -135,4 +146,5 @@ def _read_gates(problem: Problem, gates: Gates, leader: Milp) -> tuple[Ints, Int
     entries = np.searchsorted(rows, excess.arc[held]), excess.column[held], excess.coef[held]
     leader.add_rows(len(rows), *entries, -np.inf, -excess.constant[rows])
     removing = most[excess.arc] == 1
-    return gates.arc[most < 1], gates.arc[excess.arc[removing]], excess.column[removing], np.sign(excess.coef[removing])
+    arcs, signs = gates.arc[excess.arc[removing]], np.sign(excess.coef[removing])
+    return _Removals(arcs, excess.column[removing], signs, barred=gates.arc[most < 1])

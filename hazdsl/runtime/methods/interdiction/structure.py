@@ -94,7 +94,8 @@ def read_model(problem: Problem) -> InterdictionModel:
     if not any(follower.weights for follower in followers):
         raise NotApplicable("the leader wants no route to be long")
     own = Milp()
-    own.add_columns(len(problem.lower), *_whole_bounds(problem), problem.integer)
+    upper = np.where(problem.owner == LEADER, problem.upper, 0.0)  # the followers' columns are in no row of the MILP
+    own.add_columns(len(upper), problem.lower, upper, problem.integer)
     evaders = _evaders(problem, followers, own)
     rows = np.setdiff1d(np.flatnonzero(problem.row_owner == LEADER), OBJECTIVE_ROW)
     is_coupled = np.isin(rows, [row for evader in evaders for row in evader.weights])
@@ -114,20 +115,15 @@ def read_model(problem: Problem) -> InterdictionModel:
     return model
 
 
-def _whole_bounds(problem: Problem) -> tuple[Floats, Floats]:
-    """The followers' own columns are in no row of the MILP, and are held at 0."""
-    lower = np.where(problem.integer, np.ceil(problem.lower), problem.lower)
-    upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
-    return lower, np.where(problem.owner == LEADER, upper, 0.0)
-
-
 def _evaders(problem: Problem, followers: list[PathFollower], leader: Milp) -> list[Evader]:
     networks: dict[object, Network] = {}
     evaders: dict[object, Evader] = {}
     for follower in followers:
-        if (kind := (follower.roads, follower.costs, follower.gates)) not in networks:
+        kind = follower.roads, follower.costs, follower.gates
+        if kind not in networks:
             networks[kind] = read_network(problem, follower, leader)
-        if (trip := (networks[kind], follower.origin, follower.destination)) not in evaders:
+        trip = networks[kind], follower.origin, follower.destination
+        if trip not in evaders:
             evaders[trip] = Evader(*trip, column=len(problem.lower) + len(evaders))
         weights = evaders[trip].weights
         for row, weight in follower.weights.items():

@@ -56,9 +56,8 @@ class Cut:
         row, store = len(problem.equality), ProfileStore()
         most = sum(map(len, self.arcs.values())) + sum(self.binaries.values()) - 1
         coef = np.array([*(2.0 * value - 1 for value in self.binaries.values()), -most])
-        own = Terms(
-            np.full(len(coef), row), coef, np.array([*self.binaries, ABSENT])[:, None], np.full(len(coef), ABSENT)
-        )
+        factors = np.array([*self.binaries, ABSENT])[:, None]
+        own = Terms(np.full(len(coef), row), coef, factors, np.full(len(coef), ABSENT))
         number = {member: place for place, member in enumerate(problem.routes)}
 
         def with_terms(member: RouteFollower) -> RouteFollower:

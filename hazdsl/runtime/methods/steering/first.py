@@ -106,7 +106,7 @@ class FirstSearch:
             return
         self.failures += 1
         self.wishing.deadline = self.half_time  # its bound may be out of reach, so leave time for plans
-        if self.failures.bit_count() == 1:
+        if self.failures.bit_count() == 1:  # ever more seldom: at each power of two
             self._steer_most(wish)
 
     def _steer_most(self, wish: Wish) -> None:
@@ -142,7 +142,8 @@ class FirstSearch:
         """Take the best wish, and bring it about or cut it off. `unsettled` bounds those cut off without proof."""
         search, wishing, unsettled = self.search, self.wishing, math.inf
         if not wishing.closes(wishing.bound):
-            (wishing := BestWish(self.relaxation, search, self._steer)).run()
+            wishing = BestWish(self.relaxation, search, self._steer)
+            wishing.run()
         while (wish := wishing.wish) and not search.finished and not search.closes(wishing.bound):
             cut = self._proved_cut(wish, wishing.objective)
             if cut is None:
@@ -153,7 +154,8 @@ class FirstSearch:
             if cut.leaves_nothing:
                 search.raise_bound(min(unsettled, search.objective))
                 return
-            (wishing := BestWish(wishing.relaxation.with_cut(cut), search, self._steer, unsettled)).run()
+            wishing = BestWish(wishing.relaxation.with_cut(cut), search, self._steer, unsettled)
+            wishing.run()
 
     def _proved_cut(self, wish: Wish, objective: float) -> Cut | None:
         """None if the wish can be brought about, or if it is not known that it cannot."""

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hazdsl.runtime.methods.search import Search
 from hazdsl.runtime.methods.steering.rivals import wished_routes
 from hazdsl.runtime.methods.steering.structure import SteeringModel, Wish
-from hazdsl.runtime.methods.tolls.given_routes import GivenRoute, best_tolls
+from hazdsl.runtime.methods.tolls.given_routes import best_tolls
 from hazdsl.runtime.methods.tolls.network import Path
 from hazdsl.runtime.numerics import Floats
 from hazdsl.runtime.solvers.milp import Milp, MilpSettings, MilpSolution
@@ -54,19 +54,21 @@ class Inducement:
         return self._best(self._aim_low, followers)
 
     def cheapest(self, cost: Floats, offset: float) -> MilpSolution:
+        """The tolls that hold all routes at the least `cost`."""
+
         def goal(milp: Milp) -> None:
             milp.cost[: len(cost)], milp.offset = cost, offset
 
         return self._best(goal)
 
     def least_tolls_within(self, cost: Floats, limit: float) -> MilpSolution:
+        """Those with the least sum whose `cost` is at most `limit`."""
+
         def goal(milp: Milp) -> None:
             milp.add_row(np.flatnonzero(cost), cost[cost != 0], upper=limit)
             self._aim_low(milp)
 
-        last, solution = self._goal, self._best(goal)
-        self._goal = last
-        return solution
+        return self._best(goal)
 
     def widest_lead(self) -> MilpSolution:
         """Its objective is minus the share of their costs by which the routes beat the `worse` rivals."""
@@ -107,20 +109,26 @@ class Inducement:
         (lead,) = milp.add_columns(1, 0.0, MOST_LEAD)
         for rival in rivals:
             route = self.routes[rival.follower]
-            row = GivenRoute.add_rival_row(route, milp, rival.path)
-            if rival.is_worse:  # entries of a row may come in several blocks
-                milp.add_rows(
-                    0, [row - milp.row_count], [lead], [cost_unit(self.model, rival.follower, route.arcs)], 0, 0
-                )
+            columns, coefs, most = route.rival_row(rival.path)
+            if rival.is_worse:
+                columns = np.append(columns, lead)
+                coefs = np.append(coefs, cost_unit(self.model, rival.follower, route.arcs))
+            milp.add_row(columns, coefs, upper=most)
         self._goal(milp)
         return milp
 
     def _solve(self, milp: Milp) -> MilpSolution:
-        if self.search.seconds_left <= 0:
+        """Not by the search's own `solve`, which would stop once the gap is closed."""
+        search = self.search
+        if search.seconds_left <= 0:
             return MilpSolution("stopped")
-        search = self.search  # its own `solve` would stop once the gap is closed
-        settings = MilpSettings(seconds=search.seconds_left, precise=True, threads=search.options.threads)
-        return solve_milp(milp, replace(settings, should_stop=lambda _: search.seconds_left <= 0))
+        settings = MilpSettings(
+            seconds=search.seconds_left,
+            precise=True,
+            threads=search.options.threads,
+            should_stop=lambda _: search.seconds_left <= 0,
+        )
+        return solve_milp(milp, settings)
 
 
 def cost_unit(model: SteeringModel, follower: int, route: Path) -> float:
@@ -140,5 +148,7 @@ def safe_margins(model: SteeringModel, wish: Wish, margins: list[float] | None =
     safe = []
     for follower, (member, route) in enumerate(zip(model.problem.routes, wish.routes, strict=True)):
         given, unit = margins[follower] if margins else 0.0, cost_unit(model, follower, route)
-        safe.append(max(given, (member.share + LEAST_MARGIN) * unit) if member.share or not given else given)
+        if member.share or not given:
+            given = max(given, (member.share + LEAST_MARGIN) * unit)
+        safe.append(given)
     return safe

@@ -23,7 +23,7 @@ def _reopened(model: SteeringModel, search: Search, wish: Wish, margins: list[fl
     rows, values, opened = OwnRows(model.problem, wish.values), wish.values.copy(), set[int]()
     wanted = dict(model.problem.preferences())
     for column, closed in model.switches.items():
-        is_unwanted = values[column] == closed != wanted.get(column)
+        is_unwanted = values[column] == closed and wanted.get(column) != closed
         if is_unwanted and not rows.breaks_a_row(rows.change(column, 1 - closed)):
             values[column] = 1 - closed
             opened.add(column)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hazdsl.runtime.methods.steering.structure import SteeringModel, Wish
-from hazdsl.runtime.methods.tolls.given_routes import GivenRoute
+from hazdsl.runtime.methods.tolls.given_routes import NOISE, GivenRoute
 from hazdsl.runtime.methods.tolls.network import Path
-from hazdsl.runtime.numerics import TIE_TOLERANCE, Floats
+from hazdsl.runtime.numerics import Floats
 from hazdsl.runtime.solvers.milp import Milp
 
 MOST_TREES = 64  # that are kept at once
@@ -37,7 +37,7 @@ class _Trees:
         key = traveller.member.kind, traveller.origin
         if key not in self.known:
             assert route.open_arcs is not None
-            weights = np.where(route.open_arcs, np.maximum(traveller.costs.at(values), 0.0), np.inf).tolist()
+            weights = np.where(route.open_arcs, traveller.costs_at(values), np.inf).tolist()
             self.known[key] = _Tree(weights, *roads.tree(roads.leaving, weights, traveller.origin))
         return self.known[key]
 
@@ -49,15 +49,15 @@ class WishedRoute(GivenRoute):
     trees: _Trees = field(default_factory=_Trees)
     seen: dict[Path, None] = field(default_factory=dict)
 
-    def add_rival_row(self, milp: Milp, rival: Path) -> int:
+    def add_rival_row(self, milp: Milp, rival: Path) -> None:
         self.seen[rival] = None
-        return super().add_rival_row(milp, rival)
+        super().add_rival_row(milp, rival)
 
     def rivals(self, values: Floats) -> list[Path]:
         """A path for each arc that reaches a node of the route too cheaply."""
         roads, origin = self.traveller.roads, self.traveller.origin
         weights, distance, via = self.trees.of(self, values)
-        noise = 0.1 * TIE_TOLERANCE * math.fsum(weights[arc] for arc in self.arcs) / max(1, len(self.arcs))
+        noise = NOISE * math.fsum(weights[arc] for arc in self.arcs) / max(1, len(self.arcs))
         walks = []
         for step, own in enumerate(self.arcs):
             limit = distance[roads.tails[own]] + weights[own] + self.margin - noise

@@ -16,6 +16,7 @@ from hazdsl.runtime.methods.steering.reopening import reopen_most
 from hazdsl.runtime.methods.steering.structure import SteeringModel, Wish
 from hazdsl.runtime.methods.tolls.network import ArcAmounts, Path, without_fixed
 from hazdsl.runtime.numerics import ABSENT, Floats, Ints, sum_by_group
+from hazdsl.runtime.problem.routes import RouteFollower
 from hazdsl.runtime.problem.second import TwoAims
 from hazdsl.runtime.solvers.milp import MilpSolution
 
@@ -34,22 +35,17 @@ class Payments:
         terms = self.problem.row_terms(row)
         terms = terms[terms.factors[:, 0] != aims.family.first]
         self.own = self._amounts(1, np.zeros(len(terms.row), np.int64), terms.coef, terms.factors)
-        self.by_follower = [
-            [
-                self._amounts(
-                    len(member.trip.graph.tail), part.shape.arc, part.scale * part.profile.coef, part.shape.factors
-                )
-                for part in member.coupling
-                if part.first_row == row
-            ]
-            for member in self.problem.routes
-        ]
+        self.by_follower = [self._parts(member, row) for member in self.problem.routes]
+
+    def _parts(self, member: RouteFollower, row: int) -> list[ArcAmounts]:
+        count, parts = len(member.trip.graph.tail), [part for part in member.coupling if part.first_row == row]
+        return [self._amounts(count, p.shape.arc, p.scale * p.profile.coef, p.shape.factors) for p in parts]
 
     def _amounts(self, count: int, arcs: Ints, coef: Floats, factors: Ints) -> ArcAmounts:
         linear = without_fixed(self.problem, coef, factors)
-        if linear is None or not self.model.is_toll[linear[1][linear[1] != ABSENT]].all():
+        if linear is None or not self.model.is_toll[linear.column[linear.column != ABSENT]].all():
             raise NotApplicable("the second objective holds more than tolls and routes")
-        return ArcAmounts.summed(count, arcs, linear[1], linear[0])
+        return ArcAmounts.summed(count, arcs, linear.column, linear.coef)
 
     def along(self, routes: list[Path]) -> tuple[Floats, float]:
         """A cost for each column, and a constant."""

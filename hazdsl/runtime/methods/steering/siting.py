@@ -21,7 +21,10 @@ STEERING_SHARE = 0.25  # of the time
 
 
 class SitingSearch:
-    """Making one raises NotApplicable unless the decomposition takes the relaxed problem."""
+    """Making one raises NotApplicable unless the decomposition takes the relaxed problem.
+
+    It reads a rule that needs several sites as if one were enough. Coverage never hurts here, so the bound still holds.
+    """
 
     def __init__(self, model: SteeringModel, search: Search, on_wish: Callable[[Wish], object]) -> None:
         self.model, self.search, self.on_wish = model, search, on_wish

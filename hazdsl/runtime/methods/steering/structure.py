@@ -59,11 +59,13 @@ class SteeringModel:
         columns, rows = np.zeros(len(is_free), bool), np.zeros(len(self.problem.equality), bool)
         for costs in {traveller.costs for traveller in self.travellers}:
             columns[costs.column] = True
-        while not rows[touched := terms.row[columns[terms.factors].any(axis=1)]].all():
+        while True:
+            touched = terms.row[columns[terms.factors].any(axis=1)]
+            if rows[touched].all():
+                return columns[:-1], rows
             rows[touched] = True
             columns[terms.factors[rows[terms.row]]] = True
             columns &= is_free
-        return columns[:-1], rows
 
     def _check_toll_side(self) -> None:
         problem, terms, holds_routes = self.problem, self.problem.terms, route_terms_by_row(self.problem) > 0

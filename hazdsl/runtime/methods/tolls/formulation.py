@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
+from hazdsl.runtime.methods.routing.paths import Paths
 from hazdsl.runtime.methods.tolls.caps import highest_paid
 from hazdsl.runtime.methods.tolls.network import ArcAmounts, Path
-from hazdsl.runtime.methods.tolls.reach import NEAR_TIE, Distances, Reach, paths_over
+from hazdsl.runtime.methods.tolls.reach import NEAR_TIE, Distances, Reach
 from hazdsl.runtime.methods.tolls.structure import Effects, Payer, PricingModel
 from hazdsl.runtime.numerics import ABSENT, TIE_TOLERANCE, Floats, Ints
+from hazdsl.runtime.solvers.steps import step_of
 
-FINEST_STEP = 10_000  # the largest denominator of costs that count as multiples of a step
 LEAST_BIG_M = 1e-4  # of a toll's range; a smaller one would only spoil the scaling
 
 
@@ -80,7 +80,7 @@ class _Flow:
         paid = np.maximum(paid, least + LEAST_BIG_M * (cap - least))
         products = milp.add_columns(count, np.minimum(least, 0.0), np.maximum(paid, 0.0))
         rows, ones = np.arange(count), np.ones(count)
-        for sign, on, off in ((1.0, paid, cap), (-1.0, least, least)):
+        for sign, on, off in ((1.0, paid, cap), (-1.0, least, least)):  # from above, and from below
             entries = np.append(products, taken), sign * np.append(ones, -on)
             milp.add_rows(count, np.tile(rows, 2), *entries, -np.inf, 0.0)
             entries = np.concatenate([columns, products, taken]), sign * np.concatenate([ones, -ones, off])
@@ -92,7 +92,8 @@ class _Flow:
         costs, ceiling, lower = self.traveller.costs, self.reach.ceiling, self.model.lower
         if not self.model.pessimistic or not self.model.problem.integer[costs.column].all():
             return costs, ceiling
-        step, harm = common_step(np.append(costs.constant, costs.coef)), self.payer.harm
+        numbers, harm = np.append(costs.constant, costs.coef), self.payer.harm
+        step = step_of(numbers, np.ones(len(numbers), bool))
         spread = np.maximum(-harm.least(lower, self.upper), harm.most(lower, self.upper)).sum()
         if not spread or step <= len(self.arcs) * TIE_TOLERANCE * ceiling:
             return costs, ceiling
@@ -109,7 +110,7 @@ class _Flow:
         supply[[origin, destination]] = 1.0, -1.0
         milp.add_rows(len(nodes), place[:-2], np.tile(self.taken[arcs], 2), signs, supply, supply)
 
-        least = Distances(paths_over(traveller.roads), np.maximum(costs.least(self.model.lower, self.upper), 0.0))
+        least = Distances(Paths(traveller.roads), np.maximum(costs.least(self.model.lower, self.upper), 0.0))
         highest = ceiling * (1 + NEAR_TIE) - np.minimum(least.ending(traveller.destination)[nodes], ceiling)
         lowest = np.minimum(least.starting(traveller.origin)[nodes], highest)
         highest[origin] = 0.0
@@ -123,13 +124,3 @@ class _Flow:
 
     def route(self, values: Floats) -> Path:
         return self.traveller.cheapest(np.maximum(1.0 - values[self.taken], 0.0).tolist())[1]
-
-
-def common_step(numbers: Floats) -> float:
-    """A number of which all are whole multiples, or 0."""
-    sizes = np.unique(np.abs(numbers[numbers != 0])).tolist()
-    shares = [Fraction(size / sizes[0]).limit_denominator(FINEST_STEP) for size in sizes]
-    if not sizes or any(abs(share * sizes[0] / size - 1) > 1e-14 for share, size in zip(shares, sizes, strict=True)):
-        return 0.0
-    parts = math.lcm(*(share.denominator for share in shares))
-    return sizes[0] / parts if parts <= FINEST_STEP else 0.0

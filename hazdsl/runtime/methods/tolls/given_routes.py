@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hazdsl.runtime.methods.tolls.network import Path, Traveller
-from hazdsl.runtime.numerics import TIE_TOLERANCE, Flags, Floats
+from hazdsl.runtime.numerics import TIE_TOLERANCE, Flags, Floats, Ints
 from hazdsl.runtime.solvers.milp import Milp, MilpSolution
 from hazdsl.runtime.solvers.solver import solve_milp
+
+NOISE = 0.1 * TIE_TOLERANCE  # of a route's cost: a difference that counts as none
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,10 @@ class GivenRoute:
 
     def rivals(self, values: Floats) -> list[Path]:
         """Paths that are too cheap under the leader's values. There is none only if the route holds."""
-        costs = np.maximum(self.traveller.costs.at(values), 0.0)
+        costs = self.traveller.costs_at(values)
         own = math.fsum(costs[list(self.arcs)])
         weights = (costs if self.open_arcs is None else np.where(self.open_arcs, costs, np.inf)).tolist()
-        noise = 0.1 * TIE_TOLERANCE * own
+        noise = NOISE * own
         least, cheapest = self.traveller.cheapest(weights)
         if least < own - noise:
             return [cheapest]
@@ -40,17 +42,26 @@ class GivenRoute:
         others = self.traveller.deviations(weights, self.arcs)
         return [path for cost, path in others if cost < own + self.margin - noise]
 
-    def add_rival_row(self, milp: Milp, rival: Path) -> int:
-        own, own_columns, own_coefs = self.traveller.costs.along([arc for arc in self.arcs if arc not in rival])
-        other, columns, coefs = self.traveller.costs.along([arc for arc in rival if arc not in self.arcs])
-        room = other - own if abs(other - own) > 0.1 * TIE_TOLERANCE * own else 0.0
-        return milp.add_row(np.append(own_columns, columns), np.append(own_coefs, -coefs), upper=room - self.margin)
+    def rival_row(self, rival: Path) -> tuple[Ints, Floats, float]:
+        """Columns, coefficients, and the most that they may add up to if the route is to beat the rival."""
+        own = self.traveller.costs.along([arc for arc in self.arcs if arc not in rival])
+        other = self.traveller.costs.along([arc for arc in rival if arc not in self.arcs])
+        room = other.constant - own.constant
+        if abs(room) <= NOISE * own.constant:
+            room = 0.0
+        return np.append(own.columns, other.columns), np.append(own.coefs, -other.coefs), room - self.margin
+
+    def add_rival_row(self, milp: Milp, rival: Path) -> None:
+        columns, coefs, most = self.rival_row(rival)
+        milp.add_row(columns, coefs, upper=most)
 
     def add_potentials(self, milp: Milp) -> None:
         """Columns and rows that make the route a cheapest one, with no margin."""
         traveller, roads, costs = self.traveller, self.traveller.roads, self.traveller.costs
         graph = traveller.member.trip.graph
-        is_kept = graph.usable_from(traveller.origin) & (True if self.open_arcs is None else self.open_arcs)
+        is_kept = graph.usable_from(traveller.origin)
+        if self.open_arcs is not None:
+            is_kept = is_kept & self.open_arcs
         arcs, row_of, entries = np.flatnonzero(is_kept), np.cumsum(is_kept) - 1, is_kept[costs.arc]
         potentials, own_rows = milp.add_columns(roads.node_count, 0.0, np.inf), np.arange(len(arcs))
         milp.upper[potentials[traveller.origin]] = 0.0

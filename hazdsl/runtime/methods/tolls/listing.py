@@ -78,8 +78,8 @@ class _Lister:
         arrival = spent + self.unpriced[stops, nexts]
         added = np.full(stops.shape, self.reach.ceiling) - arrival[:, -1:]
         for place in range(1, stops.shape[1]):
-            left = stops[:, place - 1 : place], spent[:, place - 1 : place]
-            added = np.minimum(added, left[1] + self.most[left[0], nexts] - arrival)
+            stop_before, spent_before = stops[:, place - 1 : place], spent[:, place - 1 : place]
+            added = np.minimum(added, spent_before + self.most[stop_before, nexts] - arrival)
             np.maximum.at(self.room, stops[:, place], np.maximum(added[:, place:].min(axis=1), 0.0))
 
     def unpriced_arcs(self) -> Flags:
@@ -94,8 +94,11 @@ class _Lister:
         return is_taken
 
 
-def narrowed(reach: Reach, work: float = MOST_WORK) -> tuple[Reach, int | None]:
-    """With the arcs and payments of the listed routes alone, and how many those are. None if they are too many."""
+def narrowed(reach: Reach, work: float) -> tuple[Reach, int | None]:
+    """With the arcs and payments of the listed routes alone, and how many those are.
+
+    If they are too many, it is as it was, with None for their number.
+    """
     priced = np.flatnonzero(reach.span.is_priced & reach.is_taken)
     if reach.traveller.member.gates or len(priced) * len(reach.room) > MOST_SEARCHED:
         return reach, None

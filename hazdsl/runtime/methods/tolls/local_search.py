@@ -49,14 +49,15 @@ class LocalSearch:
         """From a relaxation's tolls, from the best tolls shaken, or from those with its routes made cheap."""
         draw, payers = self.random.random(), self.planner.payers
         if self.best is None or draw < 0.15:
-            return self.start_at(relaxed)
+            self.start_at(relaxed)
+            return
         values = self.best.values.copy()
         if draw < 0.5:
             shares = np.array([self.random.uniform(0.4, 1.3) for _ in self.tolls])
             values[self.tolls] = self._scaled(values, self.tolls, shares)
         else:
             for follower in self.random.choices(range(len(payers)), k=3):
-                columns = payers[follower].traveller.costs.along(route_of(follower))[1]
+                columns = payers[follower].traveller.costs.along(route_of(follower)).columns
                 values[columns] = self._scaled(values, columns, self.random.uniform(0.0, 0.7))
         self.start_at(np.minimum(values, self.upper))
 

@@ -23,11 +23,12 @@ from hazdsl.runtime.methods.tolls.structure import PricingModel
 from hazdsl.runtime.methods.tolls.tree import Tree
 from hazdsl.runtime.numerics import Floats
 from hazdsl.runtime.solvers.scaling import NumbersTooWide, widest_span
+from hazdsl.runtime.solvers.scip_tree import WIDEST_OBJECTIVE
 from hazdsl.runtime.solvers.stopping import stopping_when
 
 WORK_TO_LIST = 1e9  # for all followers together
-WIDEST_ROW, WIDEST_OBJECTIVE = 1e7, 1e9  # ratios of numbers, in the best units, from which SCIP is not trusted
-OTHER_TILTS = 1e-8, 1e-4, 1e-2
+WIDEST_ROW = 1e7  # the ratio of a row's numbers, in the best units, from which SCIP is not trusted with this MILP
+OTHER_TILTS = 1e-8, 1e-4, 1e-2  # with which a pessimist's best routes are priced again
 NEARLY_CLOSED = 1e-6  # a gap that the general search would not narrow
 
 
@@ -61,7 +62,8 @@ class Pricing(Method):
     def _solve(self, search: Search) -> None:
         model, budget = self.model, Budget(self.model)
         if any(math.isinf(p.traveller.cheapest(p.traveller.roads.lengths)[0]) for p in model.payers):
-            return search.raise_bound(math.inf)
+            search.raise_bound(math.inf)  # a follower has no route, whatever the tolls
+            return
         search.raise_bound(budget.floor)
         self._first_plans(search, budget)
         if search.finished:
@@ -106,9 +108,11 @@ class Pricing(Method):
         reaches, counts = [], []
         for payer, span in zip(model.payers, spans, strict=True):
             reach = reach_of(payer.traveller, span, budget.ceiling(payer, objective))
-            reach, count = (reach, None) if search.finished else narrowed(reach, WORK_TO_LIST / len(spans))
+            if not search.finished:
+                reach, count = narrowed(reach, WORK_TO_LIST / len(spans))
+                if count is not None:
+                    counts.append(count)
             reaches.append(reach)
-            counts += [] if count is None else [count]
         log.info("%d routes can be cheapest for %d of the %d followers", sum(counts), len(counts), len(reaches))
         return reaches
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,29 @@ from hazdsl.runtime.problem.routes import ArcProfile, RouteFollower
 Path = tuple[int, ...]  # arcs, in the order driven
 
 
-def without_fixed(problem: Problem, coef: Floats, factors: Ints) -> tuple[Floats, Ints] | None:
-    """Each term's coefficient and its one free column, or ABSENT. None if a term multiplies free columns."""
+class LinearTerms(NamedTuple):
+    """Each term's coefficient, and its one free column or ABSENT."""
+
+    coef: Floats
+    column: Ints
+
+
+class PathSum(NamedTuple):
+    """A column may come more than once."""
+
+    constant: float
+    columns: Ints
+    coefs: Floats
+
+
+def without_fixed(problem: Problem, coef: Floats, factors: Ints) -> LinearTerms | None:
+    """With the values of the fixed columns put in. None if a term multiplies free columns."""
     fixed = np.append(np.where(problem.lower == problem.upper, problem.lower, np.nan), 1.0)[factors]
     is_free = np.isnan(fixed)
     coef = coef * np.where(is_free, 1.0, fixed).prod(axis=1)
     if ((is_free.sum(axis=1) > 1) & (coef != 0)).any():
         return None
-    return coef, np.where(is_free & (coef != 0)[:, None], factors, ABSENT).max(axis=1)
+    return LinearTerms(coef, np.where(is_free & (coef != 0)[:, None], factors, ABSENT).max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +76,9 @@ class ArcAmounts:
     def most(self, lower: Floats, upper: Floats) -> Floats:
         return self.least(upper, lower)
 
-    def along(self, path: Sequence[int]) -> tuple[float, Ints, Floats]:
-        """The constant, columns and coefficients of a path's sum. A column may come more than once."""
+    def along(self, path: Sequence[int]) -> PathSum:
         entries = [entry for arc in path for entry in self.entries_of[arc]]
-        return math.fsum(self.constant[list(path)]), self.column[entries], self.coef[entries]
+        return PathSum(math.fsum(self.constant[list(path)]), self.column[entries], self.coef[entries])
 
     @cached_property
     def entries_of(self) -> list[range]:
@@ -90,6 +105,10 @@ class Traveller:
     @property
     def destination(self) -> int:
         return self.member.trip.destination
+
+    def costs_at(self, values: Floats) -> Floats:
+        """By arc. One below 0 comes from rounding, or from a tilt."""
+        return np.maximum(self.costs.at(values), 0.0)
 
     def cheapest(self, weights: Sequence[float], start: int | None = None) -> tuple[float, Path]:
         """The cost and arcs of a cheapest path to the destination. An infinite weight closes an arc."""
@@ -131,7 +150,7 @@ def _read_costs(problem: Problem, member: RouteFollower, profile: ArcProfile) ->
     graph, linear = member.trip.graph, without_fixed(problem, profile.coef, profile.shape.factors)
     if linear is None:
         raise NotApplicable(f"the costs of {member.name} multiply the leader's variables")
-    costs = ArcAmounts.summed(len(graph.tail), profile.shape.arc, linear[1], linear[0])
+    costs = ArcAmounts.summed(len(graph.tail), profile.shape.arc, linear.column, linear.coef)
     lengths = np.maximum(costs.least(problem.lower, problem.upper), 0.0).tolist()
     usable = np.flatnonzero(graph.tails != graph.heads).tolist()
     zones = frozenset(np.flatnonzero(graph.is_zone).tolist())

@@ -33,11 +33,13 @@ class Planner:
         lean = -tilt if model.pessimistic else 0.0
         self.travellers = [replace(p.traveller, costs=p.tilted(lean * p.cost_per_harm)) for p in payers]
         self.best_routes: Routes | None = None
-        self._ranks = [payer.tilted((lean + HAIR) * payer.cost_per_harm) for payer in payers]
+        self._choosers = [replace(p.traveller, costs=p.tilted((lean + HAIR) * p.cost_per_harm)) for p in payers]
         self._tried: set[Routes] = set()
 
     def route_at(self, follower: int, values: Floats) -> Path:
-        return self.travellers[follower].cheapest(np.maximum(self._ranks[follower].at(values), 0.0).tolist())[1]
+        """A cheapest one. A tie that the tilt leaves goes to the leader, by a HAIR."""
+        chooser = self._choosers[follower]
+        return chooser.cheapest(chooser.costs_at(values).tolist())[1]
 
     def routes_at(self, values: Floats) -> Routes:
         return tuple(self.route_at(follower, values) for follower in range(len(self.payers)))
@@ -57,7 +59,8 @@ class Planner:
             self._follow_ray(milp, routes, solution.values)
         elif solution.values is not None and solution.objective < search.objective:
             plan = search.offer(solution.values[: len(self.upper)])
-            self.best_routes = routes if plan is search.best else self.best_routes
+            if plan is search.best:
+                self.best_routes = routes
 
     def _solve(self, milp: Milp) -> MilpSolution:
         options = WHOLE_OPTIONS if milp.integer.any() else LP_OPTIONS
@@ -70,8 +73,11 @@ class Planner:
             return
         start, ray = (point + ray)[:width], ray[:width]
         near, far = (self.search.offer(start + steps * ray) for steps in (1, 1000))
-        at_risk = (pair for pair in zip(self.payers, routes, strict=True) if pair[0].is_constrained)
-        is_safe = not self.model.pessimistic or all(_has_steady_ties(*pair, start, ray) for pair in at_risk)
+        is_safe = not self.model.pessimistic or all(
+            _has_steady_ties(payer, route, start, ray)
+            for payer, route in zip(self.payers, routes, strict=True)
+            if payer.is_constrained
+        )
         self.search.unbounded |= is_safe and near.verified and far.verified and far.objective < near.objective
 
 

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from hazdsl.runtime.methods.routing.paths import Paths
-from hazdsl.runtime.methods.routing.roads import RoadGraph
 from hazdsl.runtime.methods.tolls.network import Traveller
 from hazdsl.runtime.numerics import Flags, Floats, Ints
 
@@ -40,10 +39,6 @@ class Distances:
         return np.array([self.starting(node)[ends] for node in starts.tolist()])
 
 
-def paths_over(roads: RoadGraph) -> Paths:
-    return Paths(roads, np.zeros(0, bool), np.zeros(0, bool))
-
-
 class CostRange:
     """Distances with every arc at its `least` cost, at its `most`, and over the `unpriced` arcs alone.
 
@@ -51,7 +46,7 @@ class CostRange:
     """
 
     def __init__(self, traveller: Traveller, lower: Floats, upper: Floats) -> None:
-        paths, least = paths_over(traveller.roads), np.maximum(traveller.costs.least(lower, upper), 0.0)
+        paths, least = Paths(traveller.roads), np.maximum(traveller.costs.least(lower, upper), 0.0)
         most = np.maximum(traveller.costs.most(lower, upper), least)
         for gates in traveller.member.gates:
             most[gates.arc] = np.inf

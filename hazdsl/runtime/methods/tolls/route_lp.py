@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hazdsl.runtime.methods.tolls.network import Path, Traveller
+from hazdsl.runtime.methods.tolls.network import Path, PathSum, Traveller
 from hazdsl.runtime.methods.tolls.structure import Payer, PricingModel, Routes
-from hazdsl.runtime.numerics import Floats, Ints, sum_by_group
+from hazdsl.runtime.numerics import Floats, sum_by_group
 from hazdsl.runtime.solvers.highs import new_highs
 
 SLACK = 1e-7  # of a route's cost
@@ -23,7 +23,7 @@ class _Row:
     follower: int
     path: Path
     cost: float
-    harm: tuple[float, Ints, Floats]
+    harm: PathSum
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,10 @@ class RouteLp:
         self.highs = highs = new_highs({"presolve": "off", "simplex_iteration_limit": 100_000})
         highs.addVars(self.width, model.lower, upper)
         highs.addVars(len(payers), np.full(len(payers), -np.inf), np.full(len(payers), np.inf))
-        rows, columns, coefs, row_lower, row_upper = model.own_rows.matrix()
-        starts = np.searchsorted(rows, np.arange(len(row_lower))).astype(np.int32)
-        highs.addRows(len(row_lower), row_lower, row_upper, len(coefs), starts, columns.astype(np.int32), coefs)
-        self.first_row, self.columns = len(row_lower), np.arange(self.width, dtype=np.int32)
+        own = model.own_rows.matrix()
+        starts, columns = own.starts[:-1].astype(np.int32), own.columns.astype(np.int32)
+        highs.addRows(len(own.lower), own.lower, own.upper, len(own.coefs), starts, columns, own.coefs)
+        self.first_row, self.columns = len(own.lower), np.arange(self.width, dtype=np.int32)
         self.rows: list[_Row] = []
         self.number_of: dict[tuple[int, Path], int] = {}
         self.chosen: dict[int, int] = {}
@@ -103,7 +103,7 @@ class RouteLp:
     def _add_rivals(self, values: Floats) -> bool:
         added = False
         for follower, traveller in enumerate(self.travellers):
-            least, path = traveller.cheapest(np.maximum(traveller.costs.at(values), 0.0).tolist())
+            least, path = traveller.cheapest(traveller.costs_at(values).tolist())
             if least < values[self.width + follower] * (1 - SLACK):
                 added |= self._add(follower, path)
         return added

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -89,7 +89,7 @@ class PricingModel:
             raise NotApplicable("the followers are not all routes")
         if problem.coverages or any(member.gates for member in problem.routes):
             raise NotApplicable("the leader also closes arcs or covers them")
-        if sum(len(member.trip.graph.tail) for member in problem.routes) > MOST_ARCS:
+        if problem.route_arcs > MOST_ARCS:
             raise NotApplicable(f"the followers have over {MOST_ARCS:,} arcs in all")
         self.problem, self.pessimistic = problem, problem.stance == "pessimistic"
         travellers = read_travellers(problem)
@@ -104,7 +104,7 @@ class PricingModel:
         linear = without_fixed(self.problem, coef, factors)
         if linear is None:
             raise NotApplicable("the leader multiplies its own variables")
-        return Effects(row, arc, linear[1], linear[0])[linear[0] != 0]
+        return Effects(row, arc, linear.column, linear.coef)[linear.coef != 0]
 
     def _effects(self, traveller: Traveller) -> Effects:
         parts = [self.own[np.zeros(len(self.own.row), bool)]]
@@ -147,4 +147,4 @@ class PricingModel:
 
 
 def _joined(parts: Sequence[Effects]) -> Effects:
-    return Effects(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
+    return Effects(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Effects)))

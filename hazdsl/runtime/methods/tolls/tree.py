@@ -11,9 +11,8 @@ from hazdsl.runtime.methods.tolls.local_search import LocalSearch
 from hazdsl.runtime.numerics import Floats
 from hazdsl.runtime.solvers.milp import MilpSettings
 from hazdsl.runtime.solvers.polynomial import PolynomialProgram
-from hazdsl.runtime.solvers.scip_tree import ScipTree
+from hazdsl.runtime.solvers.scip_tree import OWN_SOLVERS, ScipTree
 
-OWN_SOLVERS = ("highs", "scip")
 SCIP_PARAMETERS = {
     "branching/relpscost/maxreliable": 1,
     "branching/relpscost/initcand": 20,
@@ -31,7 +30,8 @@ class Tree:
     def run(self) -> None:
         search = self.search
         if search.options.solver in OWN_SOLVERS:
-            return self._run_scip()
+            self._run_scip()
+            return
         solution = search.solve(self.formulation.milp)
         if solution.values is not None:
             self._take(solution.values)
