@@ -12,7 +12,8 @@ import numpy as np
 from hazdsl.runtime.methods.preferences.near import open_untempting
 from hazdsl.runtime.methods.preferences.own_rows import OwnRows
 from hazdsl.runtime.methods.preferences.screening import least_losses
-from hazdsl.runtime.methods.preferences.sweep import can_sweep, free_switches, is_large, swept
+from hazdsl.runtime.methods.preferences.sweep import can_sweep, is_large, swept
+from hazdsl.runtime.methods.preferences.switches import free_switches, with_switches_on
 from hazdsl.runtime.methods.preferences.traffic import Moves, Traffic
 from hazdsl.runtime.methods.preferences.trees import TiedRoutes
 from hazdsl.runtime.methods.routing.charges import Commodity
@@ -62,7 +63,7 @@ class Reopener:
     def run(self) -> bool:
         """False if time ran out on a closure that only the verifier could judge."""
         assert self.search.best
-        if all(self.search.best.values[each.column] == each.open_value for each in self.closures):
+        if not self._closed_in(self.search.best):
             return True
         with self.search.statistics.timed("reopening roads") as part:
             if self.has_shares:
@@ -90,9 +91,10 @@ class Reopener:
         """Shortest routes can show that a road must stay closed, but only the verifier that it need not."""
         model, plan = self.model, self.search.best
         assert plan
-        closed = [each.switch for each in self.closures if plan.values[each.column] != each.open_value]
-        switches = np.array(closed, np.int64)
-        switches = switches[free_switches(model, plan, switches)[0]]
+        closed = self._closed_in(plan)
+        switches = np.array([each.switch for each in closed], np.int64)
+        is_free, _ = free_switches(model, plan, switches)
+        switches = switches[is_free]
         if can_sweep(model):
             switches = switches[swept(model, plan, switches, by_cost=False)[switches]]
         open_untempting(model, self.search, set(switches.tolist()), self.has_time)
@@ -101,14 +103,13 @@ class Reopener:
         else:
             self._start()
             self._reopen_singly()
-        values = (self.search.best or plan).values
-        return len(closed) - sum(int(values[each.column] != each.open_value) for each in self.closures)
+        return len(closed) - len(self._closed_in(self.search.best or plan))
 
     def _sweep_until_calm(self) -> int:
         """Returns how many roads it opens, and leaves in `closures` those that the leader's rows make hard to judge."""
         model, search, total = self.model, self.search, 0
         while plan := search.best:
-            closed = [each for each in self.closures if plan.values[each.column] != each.open_value]
+            closed = self._closed_in(plan)
             switches = np.array([each.switch for each in closed], np.int64)
             is_free, is_barred = free_switches(model, plan, switches)
             opened = self._sweep(plan, switches[is_free])
@@ -126,8 +127,7 @@ class Reopener:
         model = self.model
         for by_cost in (False,) if model.coupled_rows else (True, False):
             opened = switches[swept(model, plan, switches, by_cost)[switches]]
-            decision = plan.values.copy()
-            decision[model.leader.source[model.switch_column[opened]]] = model.switch_value[opened]
+            decision = with_switches_on(model, plan, opened)
             if not len(opened) or self.search.offer(decision, even_if_tied=True) is self.search.best:
                 return len(opened)
         return None
@@ -140,7 +140,11 @@ class Reopener:
         self.traffic.reroute(self.traffic.origins)
         self.changed = False  # since `plan`
 
+    def _closed_in(self, plan: RoutedPlan) -> list[Closure]:
+        return [closure for closure in self.closures if plan.values[closure.column] != closure.open_value]
+
     def _closed(self) -> list[Closure]:
+        """In the copy that is being worked on."""
         return [closure for closure in self.closures if not self.traffic.on[closure.switch]]
 
     def _commit(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from hazdsl.runtime.methods.preferences.switches import with_switches_on
 from hazdsl.runtime.methods.routing.structure import RoutingModel
 from hazdsl.runtime.methods.search import Search
 from hazdsl.runtime.problem.plans import RoutedPlan
@@ -17,9 +18,8 @@ def open_untempting(model: RoutingModel, search: Search, switches: set[int], has
     plan, tries = search.best, 0
     # On a city the first few tries spare thousands of closures, so they are made even when time has run out.
     while switches and (has_time() or (tries < LEAST_TRIES and not search.interrupted.is_set())):
-        decision, opened = plan.values.copy(), sorted(switches)
-        decision[model.leader.source[model.switch_column[opened]]] = model.switch_value[opened]
-        trial, tries = search.offer(decision, even_if_tied=True), tries + 1
+        trial = search.offer(with_switches_on(model, plan, sorted(switches)), even_if_tied=True)
+        tries += 1
         if trial is search.best:
             return
         tempting = _tempting(model, plan, trial, switches, all_of_them=not has_time() and tries >= LEAST_TRIES - 1)
@@ -31,8 +31,11 @@ def open_untempting(model: RoutingModel, search: Search, switches: set[int], has
 def _tempting(
     model: RoutingModel, plan: RoutedPlan, trial: RoutedPlan, opened: set[int], all_of_them: bool
 ) -> set[int]:
+    """The opened switches by which the trial's routes leave the plan's, or else all that they use."""
+    if not trial.routes:
+        return set()
     found: set[int] = set()
-    for commodity in model.commodities if trial.routes else ():
+    for commodity in model.commodities:
         graph = commodity.graph
         passed = {graph.tails[arc] for arc in model.tied_in(plan, commodity)}
         new = [

@@ -63,15 +63,11 @@ class OwnRows:
 
     def keeps_the_rows(self, change: Change) -> bool:
         """Whether every constraint still holds, with nothing else changed."""
-        for row, amount in change.items():
-            eases = amount < 0 and not self.problem.equality[row]
-            if (
-                row != OBJECTIVE_ROW
-                and not eases
-                and not (self.decided[row] and self._excess(row, amount) <= SURELY_MET)
-            ):
-                return False
-        return True
+        return all(row == OBJECTIVE_ROW or self._keeps(row, amount) for row, amount in change.items())
+
+    def _keeps(self, row: int, amount: float) -> bool:
+        eases = amount < 0 and not self.problem.equality[row]
+        return eases or bool(self.decided[row] and self._excess(row, amount) <= SURELY_MET)
 
     def decision(self) -> Floats:
         return self.values[:-1].copy()

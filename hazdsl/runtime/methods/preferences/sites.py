@@ -31,14 +31,11 @@ def add_useful_sites(search: Search, model: RoutingModel | None, has_time: Calla
 
 def _add_sites(search: Search, model: RoutingModel | None, plan: RoutedPlan, has_time: Callable[[], bool]) -> bool:
     problem, rows = search.problem, OwnRows(search.problem, plan.values)
-    follows_sites = np.zeros(len(plan.values), bool)
+    is_site, follows_sites = np.zeros((2, len(plan.values)), bool)
     for rule in problem.coverages:
-        follows_sites[rule.covered] = follows_sites[rule.factor] = True
+        is_site[rule.sites] = follows_sites[rule.covered] = follows_sites[rule.factor] = True
     with_coverage = rows.rows_with(follows_sites)
     rows.decided &= ~with_coverage
-    is_site = np.zeros(len(plan.values), bool)
-    for rule in problem.coverages:
-        is_site[rule.sites] = True
     unchosen = np.flatnonzero(is_site & (plan.values < 0.5) & (problem.upper > 0.5)).tolist()
     sites = [site for site in unchosen if not rows.breaks_a_row(rows.change(site, 1.0))]
     if not sites:
@@ -95,6 +92,7 @@ class _Savings:
         self.services = dict(zip(leader.source[coverage.sites].tolist(), coverage.services, strict=True))
 
     def _gain(self, site: int, rows: OwnRows) -> float:
+        """It is 0 for a site that a row has no room for."""
         service = self.services[site]
         saving = self.per_unit[service.elements] @ np.maximum(0.0, self.factors[service.elements] - service.factors)
         if saving <= 0 or rows.breaks_a_row(change := rows.change(site, 1.0)):
@@ -110,7 +108,7 @@ class _Savings:
         heap = list(ranked)
         while heap:
             site = heappop(heap)[1]
-            if rows.breaks_a_row(rows.change(site, 1.0)) or (gain := self._gain(site, rows)) <= 0:
+            if (gain := self._gain(site, rows)) <= 0:
                 continue
             if heap and gain < -heap[0][0]:
                 heappush(heap, (-gain, site))

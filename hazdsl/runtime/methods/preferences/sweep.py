@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hazdsl.runtime.methods.preferences.switches import switches_on
 from hazdsl.runtime.methods.routing.charges import Commodity
 from hazdsl.runtime.methods.routing.paths import Paths
 from hazdsl.runtime.methods.routing.roads import RoadGraph
 from hazdsl.runtime.methods.routing.structure import RoutingModel
-from hazdsl.runtime.numerics import ABSENT, TIE_TOLERANCE, Flags, Floats, Ints, sum_by_group
+from hazdsl.runtime.numerics import ABSENT, TIE_TOLERANCE, Flags, Floats, Ints
 from hazdsl.runtime.problem.plans import RoutedPlan
 from hazdsl.runtime.problem.problem import Problem
 
@@ -30,7 +31,7 @@ def load_kernels() -> None:
     from hazdsl.runtime.methods.preferences.kernel import open_harmless, spread_from
 
     nowhere, none = RoadGraph(1, [], [], [], [], [], frozenset(), None), np.zeros(0, bool)
-    roads = _roads(Paths(nowhere, none, none), np.zeros(0, np.int64), none)
+    roads = _roads(Paths(nowhere), np.zeros(0, np.int64), none)
     forest = _forest(roads, [0], np.zeros(1, np.int64), np.zeros((1, 0)), 0.0)
     spread_from(roads, forest, _scratch(roads, 1), 0, 0)
     open_harmless(roads, forest, _scratch(roads, 1), np.zeros(0, np.int64), none)
@@ -43,22 +44,6 @@ def can_sweep(model: RoutingModel) -> bool:
     )
 
 
-def free_switches(model: RoutingModel, plan: RoutedPlan, switches: Ints) -> tuple[Flags, Flags]:
-    """Of some that are off: which the leader's rows let on all together, and which they do not even let on alone."""
-    leader, rows, columns = model.leader, model.leader.rows, model.switch_column[switches]
-    values, step = model.scaled_values(plan.values), np.zeros(len(leader.lower))
-    step[columns] = 2 * model.switch_value[switches] - 1
-    rise = np.where(rows.equality[rows.row], np.abs(rows.coef * step[rows.column]), rows.coef * step[rows.column])
-    is_decided = ~rows.holding(~leader.is_whole)
-    is_decided[: leader.coupled] = False
-    excess, sizes = rows.excess(values), sum_by_group(rows.row, np.abs(rows.coef), len(rows))
-    has_room = is_decided & (excess + sum_by_group(rows.row, np.maximum(rise, 0.0), len(rows)) <= 1e-13 * sizes)
-    is_hard, is_barred = leader.cost * step > 0, np.zeros(len(step), bool)
-    is_hard[rows.column[(rise > 0) & ~has_room[rows.row]]] = True
-    is_barred[rows.column[is_decided[rows.row] & (rise > 0) & (excess[rows.row] + rise > 1e-6 * rise)]] = True
-    return ~is_hard[columns], is_barred[columns]
-
-
 def swept(model: RoutingModel, plan: RoutedPlan, switches: Ints, by_cost: bool) -> Flags:
     """Which switches are on, once those of the given ones are that do no harm.
 
@@ -67,16 +52,17 @@ def swept(model: RoutingModel, plan: RoutedPlan, switches: Ints, by_cost: bool) 
     from hazdsl.runtime.methods.preferences.kernel import open_harmless, spread_from
 
     values, paths = model.scaled_values(plan.values), model.paths[model.graphs[0]]
-    on = np.round(values[model.switch_column]) == model.switch_value
+    on = switches_on(model, values)
     arcs = paths.usable[np.argsort(paths.tails[paths.usable], kind="stable")]
     roads, groups = _roads(paths, arcs, on), dict[tuple[int, int], list[Commodity]]()
-    costs, rows = (
-        _cost_rows(model, values) if by_cost else (np.zeros((1, len(paths.tails))), [0] * len(model.commodities))
-    )
+    if by_cost:
+        costs, rows = _cost_rows(model, values)
+        sign = 1.0 if model.pessimistic else -1.0
+    else:
+        costs, rows, sign = np.zeros((1, len(paths.tails))), [0] * len(model.commodities), 0.0
     for commodity, row in zip(model.commodities, rows, strict=True):
         groups.setdefault((commodity.origin, row), []).append(commodity)
     origins, cost_row = np.array(list(groups), np.int64).T.copy()
-    sign = (1.0 if model.pessimistic else -1.0) if by_cost else 0.0
     forest = _forest(roads, origins.tolist(), cost_row, np.ascontiguousarray(costs[:, arcs]), sign)
     scratch, guarded = _scratch(roads, len(groups)), np.zeros_like(forest.guarded)
     for tree, commodities in enumerate(groups.values()):
@@ -90,7 +76,7 @@ def swept(model: RoutingModel, plan: RoutedPlan, switches: Ints, by_cost: bool) 
     forest.guarded[:] = guarded
     # What touches no route comes first, so that the closures end up where a shortcut would leave or join one.
     is_driven, touching = guarded.max(axis=0), np.zeros(len(on) + 1, np.int64)
-    touching[paths.needs] = (1 * is_driven[paths.tails] + is_driven[paths.heads])[:, None]
+    touching[paths.needs] = (is_driven[paths.tails].astype(np.int64) + is_driven[paths.heads])[:, None]
     open_harmless(roads, forest, scratch, switches[np.argsort(touching[switches], kind="stable")], on)
     return on
 

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from hazdsl.runtime.methods.preferences.switches import switches_on
 from hazdsl.runtime.methods.preferences.trees import OpenRoads, TiedRoutes, Tree
 from hazdsl.runtime.methods.routing.charges import Commodity
 from hazdsl.runtime.methods.routing.paths import NO_LIMIT, Subgraph
@@ -70,7 +71,7 @@ class Traffic:
     def __init__(self, model: RoutingModel, plan: Plan) -> None:
         self.model = model
         values = model.scaled_values(plan.values)
-        self.on = np.round(values[model.switch_column]) == model.switch_value
+        self.on = switches_on(model, values)
         self.sizes = model.leader.multipliers.sizes(values)
         self.costs = model.costs_in(model.main_row, self.sizes)
         self.roads: list[OpenRoads] = []
