@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hazdsl.runtime.numerics import ABSENT, Floats, Ints
+from hazdsl.runtime.numerics import ABSENT, Flags, Floats, Ints
 from hazdsl.runtime.problem.copies import scrambled
 from hazdsl.runtime.problem.problem import Problem
 from hazdsl.runtime.values.reach import Service
 
+FEW_FACTORS = 16
+
 
 class Coverage:
-    """The column `sites[s]` gives `services[s]`. `like[e]` is the first element that is served just as e is.
+    """The column `sites[s]` gives `services[s]`. `like[e]` stands for e, and is served just as e is.
 
     `lowest` and `highest` are the factors of an element's best and worst site, and infinite if it has none.
     """
@@ -35,31 +37,46 @@ class Coverage:
         self.sites = np.array(sorted(by_site), np.int64)
         self.services = [by_site[site] for site in self.sites.tolist()]
         self.pair_count = sum(len(service.elements) for service in self.services)
-        self._compare_elements()
+        self.lowest, self.highest = self._factor_ranges()
+        self.like = self._first_alike()
 
-    def _compare_elements(self) -> None:
+    def _factor_ranges(self) -> tuple[Floats, Floats]:
         count = len(self.otherwise)
-        self.lowest, self.highest = np.full(count, np.inf), np.full(count, -np.inf)
-        marks = scrambled(self.otherwise, len(self.sites))
-        reached: dict[float, Any] = {}
-        for place, service in enumerate(self.services):
-            elements, factors = service.elements, service.factors
-            if factors.min() == factors.max():  # the usual case, and several times quicker
-                factors = factors[:1]
-                if factors[0] not in reached and len(reached) < 16:
-                    reached[factors[0]] = np.zeros(count, bool)
-            elements = elements.astype(np.intp)
+        lowest, highest = np.full(count, np.inf), np.full(count, -np.inf)
+        reached: dict[float, Flags] = {}  # by sites that have this one factor, for which flags are quicker
+        for service in self.services:
+            elements, factors = service.elements.astype(np.intp), _in_short(service.factors)
+            if len(factors) == 1 and factors[0] not in reached and len(reached) < FEW_FACTORS:
+                reached[factors[0]] = np.zeros(count, bool)
             if len(factors) == 1 and factors[0] in reached:
                 reached[factors[0]][elements] = True
             else:
-                self.lowest[elements] = np.minimum(self.lowest[elements], factors)
-                self.highest[elements] = np.maximum(self.highest[elements], factors)
-            marks[elements] += scrambled(factors, place)
+                lowest[elements] = np.minimum(lowest[elements], factors)
+                highest[elements] = np.maximum(highest[elements], factors)
         for factor, flags in reached.items():
-            self.lowest[flags] = np.minimum(self.lowest[flags], factor)
-            self.highest[flags] = np.maximum(self.highest[flags], factor)
+            lowest[flags] = np.minimum(lowest[flags], factor)
+            highest[flags] = np.maximum(highest[flags], factor)
+        return lowest, highest
+
+    def _first_alike(self) -> Ints:
+        marks = scrambled(self.otherwise, len(self.sites))
+        for place, service in enumerate(self.services):
+            marks[service.elements.astype(np.intp)] += scrambled(_in_short(service.factors), place)
         _, first, group = np.unique(marks, return_index=True, return_inverse=True)
-        self.like: Ints = first[group]
+        like = first[group]
+        return np.where(self._is_served_as(like), like, np.arange(len(like)))  # equal marks are no proof
+
+    def _is_served_as(self, others: Ints) -> Flags:
+        """For each element e, whether it has the same sites and factors as `others[e]`."""
+        same = self.otherwise == self.otherwise[others]
+        site_counts, factor_here = np.zeros(len(others), np.int64), np.full(len(others), np.nan)
+        for service in self.services:
+            elements = service.elements.astype(np.intp)
+            site_counts[elements] += 1
+            factor_here[elements] = service.factors
+            same[elements[factor_here[others[elements]] != service.factors]] = False
+            factor_here[elements] = np.nan
+        return same & (site_counts == site_counts[others])
 
     def best_factors(self, values: Floats) -> Floats:
         """For each element, the factor of its best chosen site, or infinity."""
@@ -90,6 +107,11 @@ class Coverage:
             sites[free[elements]], factors[free[elements]] = site, service.factors[kept]
             free[elements] += 1
         return starts, sites, factors
+
+
+def _in_short(factors: Floats) -> Floats:
+    """One for all if they are equal, which is the usual case and several times quicker."""
+    return factors[:1] if factors.min() == factors.max() else factors
 
 
 def _joined(earlier: Service | None, service: Service, first: int) -> Service:

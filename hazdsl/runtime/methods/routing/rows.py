@@ -35,11 +35,14 @@ class Rows:
 
     @staticmethod
     def stacked(parts: list[Rows]) -> Rows:
-        firsts = np.cumsum([0, *map(len, parts)])
-        arrays = [
-            vars(replace(part, row=part.row + first)).values() for part, first in zip(parts, firsts, strict=False)
-        ]
-        return Rows(*map(np.concatenate, zip(*arrays, strict=True)))
+        firsts = np.cumsum([0, *map(len, parts[:-1])])
+        return Rows(
+            np.concatenate([part.row + first for part, first in zip(parts, firsts, strict=True)]),
+            np.concatenate([part.column for part in parts]),
+            np.concatenate([part.coef for part in parts]),
+            np.concatenate([part.limit for part in parts]),
+            np.concatenate([part.equality for part in parts]),
+        )
 
     def merged(self) -> Rows:
         """With the entries sorted by row, one for each column, and none that is 0."""
@@ -50,12 +53,23 @@ class Rows:
         return replace(self, row=places // width, column=places % width, coef=coef)
 
     def without_copies(self, first: int) -> Rows:
-        """From row `first` on. A road's two directions often give the same row."""
+        """Of merged rows, from row `first` on. A road's two directions often give the same row."""
         marks = scrambled(self.limit, -2 - self.equality)
         np.add.at(marks, self.row, scrambled(self.coef, self.column))
-        kept = np.arange(len(self)) < first
-        kept[first + np.unique(marks[first:], return_index=True)[1]] = True
-        return self.only(kept)
+        _, earliest, group = np.unique(marks[first:], return_index=True, return_inverse=True)
+        originals = np.append(np.arange(first), first + earliest[group])
+        is_copy = (originals != np.arange(len(self))) & self._equal_to(originals)  # equal marks are no proof
+        return self.only(~is_copy)
+
+    def _equal_to(self, others: Ints) -> Flags:
+        """For each row r, whether it is the same as row `others[r]`."""
+        sizes = np.diff(self.starts)
+        same = (sizes == sizes[others]) & (self.limit == self.limit[others]) & (self.equality == self.equality[others])
+        own = np.flatnonzero(same[self.row])
+        theirs = own + (self.starts[others] - self.starts[:-1])[self.row[own]]
+        differs = (self.column[own] != self.column[theirs]) | (self.coef[own] != self.coef[theirs])
+        same[self.row[own[differs]]] = False
+        return same
 
     def only(self, kept: Flags) -> Rows:
         entries = kept[self.row]
