@@ -74,9 +74,7 @@ def _children(node: _Node, fractional: list[int], simplex: RationalSimplex) -> l
 
 
 def _unbounded_if_feasible(milp: Milp, work: WorkLimit, slack: float) -> MilpSolution:
-    aimless = milp.copy()
-    aimless.cost[:] = 0.0
-    point = _branch_and_bound(aimless, work, math.inf, slack)
+    point = _branch_and_bound(milp.without_costs(), work, math.inf, slack)
     return point if point.values is None else MilpSolution("unbounded", values=point.values)
 
 

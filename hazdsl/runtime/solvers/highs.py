@@ -78,9 +78,6 @@ def run_highs(milp: Milp, settings: MilpSettings) -> MilpSolution:
     entries = starts.astype(np.int32), columns.astype(np.int32), coefs, (milp.integer & is_mip).astype(np.int32)
     if highs.passModel(*shape, *objective, *bounds, *entries) == highspy.HighsStatus.kError:
         return MilpSolution("failed")
-    if is_mip and settings.start is not None:
-        known = np.flatnonzero(~np.isnan(settings.start))
-        highs.setSolution(len(known), known.astype(np.int32), settings.start[known])
     watch = _Watch()
     if is_mip:
         _follow_mip(highs, settings, watch)

@@ -86,6 +86,11 @@ class Milp:
         twin._blocks, twin._merged = [Matrix(rows, columns, coefs, lower, upper)], None
         return twin
 
+    def without_costs(self) -> Milp:
+        twin = self.copy()
+        twin.cost[:] = 0.0
+        return twin
+
     def with_row_bounds(self, lower: Floats, upper: Floats) -> Milp:
         return self.with_rows(*self.matrix()._replace(lower=lower, upper=upper))
 
@@ -156,9 +161,8 @@ class MilpSettings:
     log: bool = False  # show the solver's own log on standard error
     relax: bool = False  # solve the LP relaxation
     precise: bool = False  # tight tolerances, for small problems whose answer is checked or reported
-    start: Floats | None = None
     on_solution: Callable[[Floats], object] | None = None  # gets each improving solution (HiGHS only)
-    should_stop: Callable[[float], bool] | None = None  # gets the bound now and then (HiGHS only)
+    should_stop: Callable[[float], bool] | None = None  # polled with the bound by HiGHS, with -inf by CBC and GLPK
     highs_options: dict[str, Any] = field(default_factory=dict)  # these see the scaled problem
 
 

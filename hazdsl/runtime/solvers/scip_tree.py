@@ -80,9 +80,8 @@ class ScipTree:
     def add_cut(self, columns: Ints, coefs: Floats, least: float) -> bool:
         """Give the node's LP a row that holds everywhere. Whether that shows the node to be empty."""
         entries, least = self._scaled_row(columns, coefs, least)
-        return self.add_scaled_cut(
-            [(self.transformed[column], coef) for column, coef in entries], least, is_pooled=True
-        )
+        in_search = [(self.transformed[column], coef) for column, coef in entries]
+        return self.add_scaled_cut(in_search, least, is_pooled=True)
 
     def add_scaled_cut(
         self, entries: list[tuple[Any, float]], least: float, is_local: bool = False, is_pooled: bool = False

@@ -51,9 +51,7 @@ def solve_milp(milp: Milp, settings: MilpSettings = PRECISELY) -> MilpSolution:
     if solution.status == "failed":
         solution = attempt(milp, scaling.objective, presolve="off")
     if solution.status == "unbounded":  # solvers also say this for "unbounded or infeasible"
-        aimless = milp.copy()
-        aimless.cost[:] = 0.0
-        point = attempt(aimless, 1.0)
+        point = attempt(milp.without_costs(), 1.0)
         if point.status in ("infeasible", "unbounded"):
             return MilpSolution("infeasible", math.inf)
         return MilpSolution("unbounded" if point.values is not None else point.status, values=point.values)
@@ -101,7 +99,6 @@ def _solve_scaled(milp: Milp, scaling: Scaling, settings: MilpSettings) -> MilpS
     on_solution, should_stop = settings.on_solution, settings.should_stop
     scaled_settings = replace(
         settings,
-        start=None if settings.start is None else settings.start / scaling.column,
         on_solution=(lambda values: on_solution(true_values(values))) if on_solution else None,
         should_stop=(lambda bound: should_stop(true_objective(bound))) if should_stop else None,
     )
