@@ -88,8 +88,8 @@ class SitingBound:
 
     @property
     def bound(self) -> float:
-        nodes = [*self.waiting[:1], *([self.node] if self.node else [])]
-        return min([self.left_behind, *(node.bound for node in nodes)])
+        current = self.node.bound if self.node else math.inf
+        return min(self.left_behind, current, self.waiting[0].bound if self.waiting else math.inf)
 
     def _enter(self, node: SiteNode | None) -> None:
         self.node, self.steps, self.failures = node, 0, 0
@@ -142,7 +142,7 @@ class SitingBound:
     def _projected(self, node: SiteNode, shares: Floats) -> Floats:
         """The nearest that choose as many sites as the node allows."""
         free = node.possible & ~node.chosen
-        wanted, room = shares[free], self.sites.count - int(node.chosen.sum())
+        wanted, room = shares[free], self._room(node)
         low, high = wanted.min(initial=0.0) - 1, wanted.max(initial=0.0)
         for _ in range(25):
             middle = (low + high) / 2
@@ -152,7 +152,10 @@ class SitingBound:
     def _ranked(self, node: SiteNode, gains: Floats) -> tuple[Ints, int]:
         """The undecided sites, the best first, and how many of them may be chosen."""
         free = np.flatnonzero(node.possible & ~node.chosen)
-        return free[np.argsort(-gains[free], kind="stable")], self.sites.count - int(node.chosen.sum())
+        return free[np.argsort(-gains[free], kind="stable")], self._room(node)
+
+    def _room(self, node: SiteNode) -> int:
+        return self.sites.count - int(node.chosen.sum())
 
     def _learn(self, node: SiteNode, value: float, gains: Floats) -> None:
         if not self.steps:
@@ -183,7 +186,7 @@ class SitingBound:
         with_each = self.value + self._losses(node) * (1 - ROUNDING)
         self.left_behind = min(self.left_behind, with_each[with_each > target].min(initial=math.inf))
         possible = node.possible & (with_each <= target)
-        free, room = np.flatnonzero(possible & ~node.chosen), self.sites.count - int(node.chosen.sum())
+        free, room = np.flatnonzero(possible & ~node.chosen), self._room(node)
         if not room or len(free) <= room:
             return []
         site = free[np.argmax((self.shares * (1 - self.shares) + 1e-6)[free] * self.gains[free])]

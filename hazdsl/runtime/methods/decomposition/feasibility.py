@@ -47,8 +47,11 @@ def _rows_against(model: SitingModel, site_search: SiteSearch, chosen: Ints) -> 
     stuck = np.isinf(site_search.safest.under(costs)[0])
     for kind in np.unique(model.kind[stuck]):
         own, exists = stuck & (model.kind == kind), np.isfinite(model.least_costs[kind])
-        for ends, near, far in ((model.origin, graph.tail, graph.head), (model.end, graph.head, graph.tail)):
-            for reached in site_search.safest.reached(costs[kind], np.unique(ends[own]), backwards=ends is model.end):
+        for backwards in (False, True):
+            ends, near, far = (
+                (model.end, graph.head, graph.tail) if backwards else (model.origin, graph.tail, graph.head)
+            )
+            for reached in site_search.safest.reached(costs[kind], np.unique(ends[own]), backwards):
                 rows.append(_sites_to_open(model, model.switch[kind, reached[near] & ~reached[far] & exists], covered))
     return rows
 

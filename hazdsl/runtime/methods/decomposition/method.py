@@ -40,7 +40,7 @@ class Decomposition(Method):
     takes_shares = Routing.takes_shares  # the bound holds for any share, and the tree finishes the proof
 
     def __init__(self, task: Task) -> None:
-        if sum(len(member.trip.graph.tail) for member in task.problem.routes) < LARGE_FROM:
+        if task.problem.route_arcs < LARGE_FROM:
             raise NotApplicable("it is for many routes on a large network")
         self.task, self.model = task, SitingModel(task.problem)
         if len(self.model.kind) * self.model.graph.node_count > MOST_LABELS:
