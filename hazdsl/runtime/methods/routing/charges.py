@@ -27,6 +27,7 @@ class ArcCharges:
     coef: Floats
     in_one_row: bool = False
     _on_arc: dict[int, list[tuple[int, int, float]]] = field(default_factory=dict)
+    _plain: ArcCharges | None = None
 
     def merged(self) -> ArcCharges:
         order = np.lexsort((self.row, self.multiplier, self.arc))
@@ -52,10 +53,16 @@ class ArcCharges:
     def can_gain(self) -> bool:
         return bool((self.coef < 0).any())
 
-    @cached_property
+    @property
     def plain(self) -> ArcCharges:
         """The charges that no decision of the leader lowers."""
-        return self[self.multiplier == ABSENT]
+        if self._plain is None:
+            self._plain = self[self.multiplier == ABSENT]
+        return self._plain
+
+    def scale_rows(self, scales: Floats) -> None:
+        self.coef *= scales[self.row]
+        self._on_arc, self._plain = {}, None
 
     def is_same_when_turned(self, opposite: Ints) -> bool:
         turned = ArcCharges(opposite[self.arc], self.multiplier, self.row, self.coef).merged()

@@ -181,8 +181,8 @@ class LeaderSide:
         columns, present = factors.copy(), factors != ABSENT
         columns[present] = self._single_columns(factors[present])
         is_binary = self.is_binary[columns] & present
-        for monomial in factors[~is_binary.any(axis=1)][:1]:
-            raise NotApplicable(f"{self._label(monomial)} has more than one factor that is not binary")
+        if len(nonlinear := factors[~is_binary.any(axis=1)]):
+            raise NotApplicable(f"{self._label(nonlinear[0])} has more than one factor that is not binary")
         first = np.arange(factors.shape[1]) == is_binary.argmax(axis=1)[:, None]
         found, other = columns[first], self.columns(factors[~first].reshape(len(factors), -1))
         differs = found != other
@@ -196,8 +196,8 @@ class LeaderSide:
 
     def _range(self, columns: Ints, factors: Ints) -> tuple[Floats, Floats]:
         low, high = self.lower[columns], self.upper[columns]
-        for monomial in factors[np.isinf(high - low)][:1]:
-            raise NotApplicable(f"{self._label(monomial)} is in a product but is not bounded")
+        if len(unbounded := factors[np.isinf(high - low)]):
+            raise NotApplicable(f"{self._label(unbounded[0])} is in a product but is not bounded")
         return low, high
 
     def _label(self, monomial: Ints) -> str:

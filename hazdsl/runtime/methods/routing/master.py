@@ -16,6 +16,7 @@ from hazdsl.runtime.methods.routing.leader import IN_OBJECTIVE
 from hazdsl.runtime.methods.routing.roads import Shortcut
 from hazdsl.runtime.methods.routing.structure import RoutingModel
 from hazdsl.runtime.numerics import ABSENT, Floats
+from hazdsl.runtime.solvers.highs import new_highs
 
 # A share never passes 1, so this bound never binds. Having one lets dual simplex take new columns in its stride.
 SHARE_CEILING = 2.0
@@ -90,6 +91,7 @@ class RouteCut:
     last_used = 0
     limit = 0.0
     step: tuple[int, float] | None = None  # the multiplier and the top of the step that it applies
+    links: frozenset[int] = frozenset()  # the switches that it holds up to the commodity's flow
 
     def coefficient(self, route: RouteColumn) -> float:
         raise NotImplementedError
@@ -138,15 +140,24 @@ class ShortcutCut(RouteCut):
 
 
 @dataclass(eq=False)
-class TieCut(RouteCut):
-    """Counts the routes of at least this length, less `weight` times what the route adds to the leader's `row`."""
+class LengthCut(RouteCut):
+    """Counts the routes of at least this length."""
 
     length: int
+
+    def coefficient(self, route: RouteColumn) -> float:
+        return float(route.length >= self.length)
+
+
+@dataclass(eq=False)
+class TieCut(LengthCut):
+    """The same, less `weight` times what the route adds to the leader's `row`."""
+
     row: int
     weight: float
 
     def coefficient(self, route: RouteColumn) -> float:
-        return (route.length >= self.length) - self.weight * route.charges.get(self.row, 0.0)
+        return super().coefficient(route) - self.weight * route.charges.get(self.row, 0.0)
 
 
 class RouteBlock:
@@ -169,11 +180,9 @@ class RouteMaster:
         import highspy
 
         self.model, self.statuses = model, highspy.HighsModelStatus
-        self.highs: Any = highspy.Highs()
-        options: dict[str, Any] = {"output_flag": False, "presolve": "off", "simplex_dual_edge_weight_strategy": 2}
+        options: dict[str, Any] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 2}
         options |= {"small_matrix_value": 1e-12, "primal_feasibility_tolerance": 1e-8, "simplex_scale_strategy": 0}
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+        self.highs = new_highs(options)
         self.weight, self.unrouted_cost = 1.0, 1.0
         self.clock = 0  # counts solves
         self.work = 0.0  # a measure of effort that, unlike time, is the same in every run
@@ -237,16 +246,15 @@ class RouteMaster:
         self.highs.changeRowBounds(cut.index, lower, upper)
         self.exact.set_limits([cut.index], lower, upper)
 
-    def add_route(self, block: RouteBlock, arcs: tuple[int, ...]) -> bool:
+    def add_route(self, block: RouteBlock, arcs: tuple[int, ...]) -> None:
         if arcs in block.routes:
-            return False
+            return
         block.routes[arcs] = route = RouteColumn(block.commodity, arcs)
         route.last_used = self.clock
         entries = {row: coef for row, coef in route.charges.items() if row != IN_OBJECTIVE}
         entries[block.row] = 1.0
         entries |= {cut.index: coef for cut in block.cuts.values() if (coef := cut.coefficient(route))}
         self.add_column(route, 0.0, SHARE_CEILING, entries)
-        return True
 
     def add_cut(self, block: RouteBlock, key: object, cut: RouteCut, others: dict[int, float], limit: float) -> None:
         block.cuts[key] = cut

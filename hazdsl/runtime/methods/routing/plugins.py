@@ -9,8 +9,10 @@ from typing import Any, ClassVar
 
 from hazdsl.runtime.methods.routing.master import RouteBlock
 from hazdsl.runtime.methods.routing.node import NodeState, Restriction
-from hazdsl.runtime.methods.routing.point import MasterPoint
+from hazdsl.runtime.methods.routing.point import WHOLE_WITHIN, MasterPoint
 from hazdsl.runtime.problem.plans import RoutedPlan
+
+WORTHWHILE_VIOLATION = 0.02
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Round:
     point: MasterPoint
     fractional: list[int]
     negligible: float = 0.0  # violations that add up to this much of the scaled objective may be let pass
+
+    @property
+    def margin(self) -> float:
+        """The share of a commodity by which a cut over open paths must be broken to be added."""
+        return WORTHWHILE_VIOLATION if self.fractional else WHOLE_WITHIN
 
 
 class Plugin:
@@ -70,9 +77,8 @@ class Heuristic(Plugin, ABC):
     def consider(self, point: MasterPoint) -> None:
         """Offer plans to the search, if it is time to."""
 
-    @abstractmethod
     def close(self) -> None:
-        """The tree has ended."""
+        """The tree has ended. Stop any work that goes on between calls."""
 
 
 @dataclass(frozen=True)

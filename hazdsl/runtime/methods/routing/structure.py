@@ -44,8 +44,8 @@ class RoutingModel:
         if problem.has_backup:
             raise NotApplicable("a coverage rule needs several sites")
         counts = route_terms_by_row(problem)
-        for row in np.flatnonzero(problem.equality & (counts > 0))[:1].tolist():
-            raise NotApplicable(f"{problem.row_label(row)} is an equation over routes")
+        if equations := np.flatnonzero(problem.equality & (counts > 0)).tolist():
+            raise NotApplicable(f"{problem.row_label(equations[0])} is an equation over routes")
         self.problem, self.pessimistic = problem, problem.stance == "pessimistic"
         self.leader = leader = LeaderSide(problem)
         self.coupled_rows = range(leader.coupled)
@@ -156,8 +156,7 @@ class RoutingModel:
         row_scales = np.append(scaling.row, scaling.objective)
         for charges in self.shared_charges:
             if not charges.in_one_row:
-                charges.coef *= row_scales[charges.row]
-                vars(charges).pop("plain", None)
+                charges.scale_rows(row_scales)
         for commodity in self.commodities:
             commodity.loads = [
                 load._replace(scale=load.scale * row_scales.item(load.first_row)) if load.charges.in_one_row else load

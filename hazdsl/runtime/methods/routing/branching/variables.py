@@ -21,11 +21,11 @@ def linking_pressures(master: RouteMaster, fractional: list[int]) -> dict[int, f
     duals, switches = master.duals, master.model.switches
     pressures = dict.fromkeys(fractional, 0.0)
     for block in master.blocks:
-        for key, cut in block.cuts.items():
-            if duals[cut.index] < -1e-9 and isinstance(key, frozenset):
-                for column in (switches[switch][0] for switch in key):
+        for cut in block.cuts.values():
+            if cut.links and duals[cut.index] < -1e-9:
+                for column in (switches[switch][0] for switch in cut.links):
                     if column in pressures:
-                        pressures[column] -= duals[cut.index] / len(key)
+                        pressures[column] -= duals[cut.index] / len(cut.links)
     return pressures
 
 

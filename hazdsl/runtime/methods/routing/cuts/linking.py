@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hazdsl.runtime.methods.routing.cuts.terms import add_switch
-from hazdsl.runtime.methods.routing.master import ArcCut, ConjunctionCut, RouteBlock, RouteMaster
+from hazdsl.runtime.methods.routing.master import ArcCut, ConjunctionCut, RouteBlock, RouteCut, RouteMaster
 from hazdsl.runtime.methods.routing.plugins import Round, Separator
 from hazdsl.runtime.methods.routing.point import BROKEN_BY
 
@@ -28,11 +28,13 @@ def link_flows(master: RouteMaster, switches: tuple[int, ...], flows: dict[Route
         if flows[block] <= level + BROKEN_BY or key in block.cuts:
             continue
         graph = block.commodity.graph
+        cut: RouteCut = ConjunctionCut(key)
         entries: dict[int, float] = {}
         if len(switches) > 1:
-            master.add_cut(block, key, ConjunctionCut(key), {master.conjunctions[key].index: -1.0}, 0.0)
-            continue
-        one_road = switches[0] in graph.single_roads
-        cut = ArcCut(graph.arcs_of_switch[switches[0]], 1.0) if one_road else ConjunctionCut(key)
-        limit = -add_switch(master, switches[0], -1.0, entries)
+            entries[master.conjunctions[key].index], limit = -1.0, 0.0
+        else:
+            limit = -add_switch(master, switches[0], -1.0, entries)
+            if switches[0] in graph.single_roads:
+                cut = ArcCut(graph.arcs_of_switch[switches[0]], 1.0)
+        cut.links = key
         master.add_cut(block, key, cut, entries, limit)

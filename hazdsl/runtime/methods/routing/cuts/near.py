@@ -13,20 +13,18 @@ import numpy as np
 
 from hazdsl.runtime.methods.routing.charges import Commodity
 from hazdsl.runtime.methods.routing.cuts.multipliers import product_column
-from hazdsl.runtime.methods.routing.cuts.shortcuts import OpenPath, SwitchGroup, add_groups, with_switch
+from hazdsl.runtime.methods.routing.cuts.open_paths import OpenPath, OpenRoads, SwitchGroup, add_groups, with_switch
 from hazdsl.runtime.methods.routing.cuts.terms import add_saving
 from hazdsl.runtime.methods.routing.cuts.ties import weights_at_point
 from hazdsl.runtime.methods.routing.leader import IN_OBJECTIVE
-from hazdsl.runtime.methods.routing.master import MasterColumn, PathCut, RouteBlock, RouteColumn, TieCut
+from hazdsl.runtime.methods.routing.master import LengthCut, MasterColumn, PathCut, RouteBlock, RouteColumn
 from hazdsl.runtime.methods.routing.node import NodeState
 from hazdsl.runtime.methods.routing.plugins import PlanSeparator, Round, Separator
-from hazdsl.runtime.methods.routing.point import BROKEN_BY, WHOLE_WITHIN, MasterPoint
-from hazdsl.runtime.methods.routing.roads import Adjacency, RoadGraph
+from hazdsl.runtime.methods.routing.point import BROKEN_BY, MasterPoint
 from hazdsl.runtime.numerics import ABSENT, TIE_TOLERANCE
 from hazdsl.runtime.problem.plans import RoutedPlan
 
 MOST_STEPS = 1500  # of one search among the paths that a point leaves open
-WORTHWHILE_VIOLATION = 0.02  # at a fractional point
 CUTS_PER_ROUND = 3  # for one commodity
 
 
@@ -34,19 +32,13 @@ class _OpenPaths:
     """The paths between a commodity's ends over the switches that a point does not have off."""
 
     def __init__(self, point: MasterPoint) -> None:
-        self.point, self.on = point, set(point.levels)
-        self._views: dict[RoadGraph, tuple[Adjacency, Adjacency]] = {}
-        self._to_go: dict[tuple[RoadGraph, int], list[float]] = {}
+        self.point, self.roads = point, OpenRoads(point, lambda graph: graph.whole)
 
     def of(self, commodity: Commodity, longest: float, most_closed: float, given: frozenset[int]) -> Iterator[OpenPath]:
         """The least closed first, and of those the shortest. The `given` switches count as on."""
         graph, point, destination = commodity.graph, self.point, commodity.destination
-        if graph not in self._views:
-            self._views[graph] = graph.adjacency(graph.open_arcs(self.on))
-        leaving, entering = self._views[graph]
-        if (graph, destination) not in self._to_go:
-            self._to_go[graph, destination] = graph.tree(entering, graph.whole, destination)[0]
-        to_go, whole, origin = self._to_go[graph, destination], graph.whole, commodity.origin
+        leaving, to_go = self.roads.towards(graph, destination)
+        whole, origin = graph.whole, commodity.origin
         heap: list[tuple[float, float, int, int, tuple[int, ...], tuple[SwitchGroup, ...]]]
         heap = [(0.0, to_go[origin], 0, 1 << origin, (), ())]
         for _ in range(MOST_STEPS):
@@ -87,7 +79,7 @@ class NearRouteCuts(Separator):
     def separate(self, current: Round) -> None:
         if self.model.pessimistic or not self.model.problem.has_shares:
             return
-        point, margin = current.point, WORTHWHILE_VIOLATION if current.fractional else WHOLE_WITHIN
+        point, margin = current.point, current.margin
         paths = _OpenPaths(point)
         for block, shares in point.shares.items():
             if block in point.light or not shares or self.node.out_of_time():
@@ -100,7 +92,7 @@ class NearRouteCuts(Separator):
                     entries: dict[int, float] = {}
                     limit = add_groups(point, path.groups, entries)
                     if (key := (beyond, frozenset(entries))) not in block.cuts:
-                        self.master.add_cut(block, key, TieCut(beyond, IN_OBJECTIVE, 0.0), entries, limit)
+                        self.master.add_cut(block, key, LengthCut(beyond), entries, limit)
                         added += 1
                 if added == CUTS_PER_ROUND:
                     break
@@ -119,7 +111,7 @@ class DetourCuts(Separator, PlanSeparator):
     def separate(self, current: Round) -> None:
         if not self.model.pessimistic or not self.model.problem.has_shares:
             return
-        point, margin = current.point, WORTHWHILE_VIOLATION if current.fractional else WHOLE_WITHIN
+        point, margin = current.point, current.margin
         paths = _OpenPaths(point)
         for block, shares in point.shares.items():
             if block in point.light or not block.commodity.share or self.node.out_of_time():

@@ -7,18 +7,15 @@ from functools import cached_property
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from hazdsl.runtime.methods.routing.cuts.linking import link_flows
-from hazdsl.runtime.methods.routing.cuts.terms import add_switch
+from hazdsl.runtime.methods.routing.cuts.open_paths import OpenPath, OpenRoads, SwitchGroup, add_groups, with_switch
 from hazdsl.runtime.methods.routing.leader import IN_OBJECTIVE
-from hazdsl.runtime.methods.routing.master import MasterColumn, RouteBlock, RouteColumn, ShortcutCut
+from hazdsl.runtime.methods.routing.master import RouteBlock, RouteColumn, ShortcutCut
 from hazdsl.runtime.methods.routing.plugins import Round, Separator
-from hazdsl.runtime.methods.routing.point import IN_USE, WHOLE_WITHIN, MasterPoint
+from hazdsl.runtime.methods.routing.point import MasterPoint
 from hazdsl.runtime.methods.routing.roads import Adjacency, RoadGraph, Shortcut
-from hazdsl.runtime.numerics import ABSENT
 
 # Where closing has a cap or a price, the bound hangs on these cuts alone, and more of them pay.
 SHORTCUTS_PER_ROUTE, WHEN_CLOSING_COSTS = 3, 6
-WORTHWHILE_VIOLATION = 0.02  # at a fractional point
 
 
 class Unions(NamedTuple):
@@ -28,17 +25,6 @@ class Unions(NamedTuple):
 
 # Where the objective is a worst case over rows, the LP is what takes the time, so it gets fewer.
 MANY_UNIONS, FEW_UNIONS = Unions(2, 0.02), Unions(1, 0.05)
-
-
-class SwitchGroup(NamedTuple):
-    switches: tuple[int, ...]
-    users: int  # the routes that need all of them, as bits
-
-
-class OpenPath(NamedTuple):
-    arcs: tuple[int, ...]
-    groups: tuple[SwitchGroup, ...]
-    closed: float  # the sum over its groups of how far each is off
 
 
 class _Candidate(NamedTuple):
@@ -64,25 +50,19 @@ class ShortcutCuts(Separator):
         return SHORTCUTS_PER_ROUTE if self.model.idle_off.all() else WHEN_CLOSING_COSTS
 
     def separate(self, current: Round) -> None:
-        point, margin = current.point, WORTHWHILE_VIOLATION if current.fractional else WHOLE_WITHIN
-        on = set(point.levels)
-        views: dict[RoadGraph, tuple[Adjacency, Adjacency]] = {}
-        remaining: dict[tuple[RoadGraph, int], list[float]] = {}
+        point, margin = current.point, current.margin
+        roads = OpenRoads(point, lambda graph: graph.keys)
         for block, shares in point.shares.items():
             if block in point.light or self.node.out_of_time():
                 continue
-            graph, destination = block.commodity.graph, block.commodity.destination
-            if graph not in views:
-                views[graph] = graph.adjacency(graph.open_arcs(on))
-            if (graph, destination) not in remaining:
-                remaining[graph, destination] = graph.tree(views[graph][1], graph.keys, destination)[0]
-            to_go = remaining[graph, destination]
+            graph = block.commodity.graph
+            leaving, to_go = roads.towards(graph, block.commodity.destination)
             shortest = to_go[block.commodity.origin] + graph.margin
             exposed = [(route, share) for route, share in shares if route.length > shortest]
             at_stake = sum(share for _, share in exposed) - margin
             tried: dict[tuple[int, ...], _Candidate] = {}
             for route, _ in exposed if at_stake > 0 else ():
-                for arcs, groups, closed in self._shortcuts(point, graph, views[graph][0], to_go, route, at_stake):
+                for arcs, groups, closed in self._shortcuts(point, graph, leaving, to_go, route, at_stake):
                     if arcs not in tried:
                         shortcut = Shortcut(graph, arcs)
                         beaten = {place for place, (other, _) in enumerate(exposed) if shortcut.beats(other.reach)}
@@ -146,21 +126,6 @@ class ShortcutCuts(Separator):
             master.add_cut(block, name, ShortcutCut(shortcuts), entries, limit)
 
 
-def add_groups(point: MasterPoint, groups: tuple[SwitchGroup, ...], entries: dict[int, float]) -> float:
-    """Add how far each group is on to `entries`. Returns the limit of a row that one group being off lifts by 1."""
-    master, limit = point.master, float(len(groups))
-    for members, bits in groups:
-        if len(members) == 1:
-            limit -= add_switch(master, members[0], 1.0, entries)
-            continue
-        key = frozenset(members)
-        if key not in master.conjunctions:
-            master.conjunctions[key] = master.add_column(MasterColumn(), 0.0, 1.0, {})
-        entries[master.conjunctions[key].index] = 1.0
-        link_flows(master, members, point.flows_of(bits), master.value(master.conjunctions[key]))
-    return limit
-
-
 def _how_far_off(point: MasterPoint, groups: tuple[SwitchGroup, ...]) -> dict[SwitchGroup, float]:
     return {
         SwitchGroup(tuple(sorted(members)), users): 1
@@ -188,23 +153,3 @@ def _best_unions(candidates: list[_Candidate], shares: list[float], wanted: Unio
         if surplus > found.get(frozenset(beaten), (wanted.worthwhile,))[0]:
             found[frozenset(beaten)] = surplus, union
     return [union for _, union in sorted(found.values(), key=lambda pair: -pair[0])[: wanted.per_round]]
-
-
-def with_switch(
-    point: MasterPoint, groups: tuple[SwitchGroup, ...], switch: int
-) -> tuple[float, tuple[SwitchGroup, ...]]:
-    """Put a switch where it closes a path least, in one of its groups or alone. Returns by how much, and the groups."""
-    users, rise, joined = point.users.get(switch, 0), 1 - point.levels[switch], ABSENT
-    if rise > IN_USE:
-        for place, (members, shared) in enumerate(groups):
-            if shared & users:
-                before = point.group_level(shared) if len(members) > 1 else point.levels[members[0]]
-                loss = before - point.group_level(shared & users)
-                if loss < rise - IN_USE:
-                    rise, joined = loss, place
-    if rise <= IN_USE:
-        rise = 0.0
-    if joined == ABSENT:
-        return rise, (*groups, SwitchGroup((switch,), users))
-    members, shared = groups[joined]
-    return rise, (*groups[:joined], SwitchGroup((*members, switch), shared & users), *groups[joined + 1 :])

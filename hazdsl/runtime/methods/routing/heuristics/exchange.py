@@ -53,10 +53,11 @@ class ClosureExchange(Heuristic):
         setting = self._rounded(self.estimator, point.values, closed)
         if setting.broken or setting.objective > self.best + HOPEFUL * abs(self.best):
             return
-        while (better := self._with_best_sites(self.estimator, self._exchanged(self.estimator, setting))).beats(
-            setting
-        ):
-            setting = better
+        while True:
+            trial = self._with_best_sites(self.estimator, self._exchanged(self.estimator, setting))
+            if not trial.beats(setting):
+                break
+            setting = trial
         if setting.objective < self.best:
             self.best = setting.objective
             if model.true_objective(self.best) < self.node.search.objective:
@@ -121,6 +122,3 @@ class ClosureExchange(Heuristic):
                     setting = trial if trial.beats(setting) else setting
             setting = freed if freed.beats(setting) else setting
         return setting
-
-    def close(self) -> None:
-        """Nothing is under way between calls."""

@@ -93,6 +93,3 @@ class VerifiedExchange(Heuristic):
             regret[[switch for arc in arcs for switch in commodity.graph.switches[arc]]] += excess
         ranked = [np.argsort(-each, kind="stable")[:CANDIDATES] for each in (regret, self.liked * (regret > 0))]
         return [switch for switch in np.unique(ranked).tolist() if regret[switch] > 0]
-
-    def close(self) -> None:
-        """Nothing is under way between calls."""

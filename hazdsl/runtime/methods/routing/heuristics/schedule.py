@@ -52,8 +52,8 @@ class LocalSearchSchedule(Heuristic):
         routes = []
         for number, (block, shares) in enumerate(point.shares.items()):
             routes += [(number, route.arcs, share) for route, share in shares]
-            if not shares:
-                routes += [(number, arcs, 1.0) for arcs in list(block.routes)[:1]]
+            if not shares and block.routes:
+                routes.append((number, next(iter(block.routes)), 1.0))
         hint = PlanHint(routes, point.values)
         self.began, self.effort = master.work, improver.estimator.work
         values = improver.choose_sites(hint)

@@ -6,14 +6,17 @@ A set of penalties, of nodes or of switches is the bits of a whole number. Among
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from heapq import heappop, heappush
-from typing import NamedTuple
 
-from hazdsl.runtime.methods.routing.master import ConjunctionCut, PathCut, RouteBlock, ShortcutCut, TieCut
+from hazdsl.runtime.methods.routing.master import ConjunctionCut, LengthCut, PathCut, RouteBlock, ShortcutCut
 from hazdsl.runtime.methods.routing.pricing.limits import RouteLimit
 from hazdsl.runtime.methods.routing.roads import Shortcut
 
 ROUTES_PER_ROUND = 3
+
+Marks = tuple[tuple[int, int, int], ...]  # a path's nodes on shortcuts, with its length at each and those penalties
+Deadlines = tuple[tuple[float, int], ...]  # lengths of the whole route, each with a penalty for passing it
 
 
 class Totals(dict[int, float]):
@@ -66,27 +69,26 @@ class CutPenalties:
             needed = sum(self.switch_bits.setdefault(switch, 1 << len(self.switch_bits)) for switch in switches)
             for switch in switches:
                 self.at_switch.setdefault(switch, []).append((penalty, needed))
-        elif isinstance(cut, TieCut):
+        elif isinstance(cut, LengthCut):
             self.at_length.append((penalty, cut.length))
 
 
-class Label(NamedTuple):
-    """A path from the origin. Of the shortcuts that it has met, it has `rejoined` some after leaving them."""
+@dataclass(slots=True)
+class Label:
+    """A path from the origin to `node`, and how it stands with the penalties."""
 
-    estimate: float
-    number: int
-    cost: float
     node: int
-    length: int
-    used: float  # of the commodity's limit
     visited: int
-    arcs: tuple[int, ...]
-    paid: int
-    met: int
-    rejoined: int
-    marks: tuple[tuple[int, int, int], ...]  # its nodes on shortcuts, with the length at each and those penalties
-    due: tuple[tuple[float, int], ...]  # lengths of the whole route, each with a penalty for passing it
-    switches: int
+    met: int  # the penalties of shortcuts that it has touched
+    marks: Marks
+    due: Deadlines
+    arcs: tuple[int, ...] = ()
+    cost: float = 0.0
+    length: int = 0
+    used: float = 0.0  # of the commodity's limit
+    paid: int = 0
+    rejoined: int = 0  # those of `met` that it has left and come back to
+    switches: int = 0
 
 
 class LabelSearch:
@@ -105,7 +107,7 @@ class LabelSearch:
         self.at_end = penalties.at_node.get(self.commodity.destination, 0)
         self.least_left = self.graph.keys_to(self.commodity.destination) if self.at_end else []
         self.by_length = sum(penalty for penalty, _ in penalties.at_length)
-        self.heap: list[Label] = []
+        self.heap: list[tuple[float, int, Label]] = []  # by the least cost of a whole route, then by age
         self.count, self.work, self.cut_short = 0, 0.0, False
         self._needing: dict[int, int] = {0: 0}
 
@@ -115,14 +117,15 @@ class LabelSearch:
         """A bound on the cheapest route, and some that cost less than `budget`."""
         origin, destination = self.commodity.origin, self.commodity.destination
         met = self.penalties.at_node.get(origin, 0)
-        marks, due = ((origin, 0, met),), self._deadlines(met & self.at_end, origin, 0)
-        self.heap = [Label(self.to_go[origin], 0, 0.0, origin, 0, 0.0, 1 << origin, (), 0, met, 0, marks, due, 0)]
+        due = self._deadlines(met & self.at_end, origin, 0)
+        first = Label(origin, visited=1 << origin, met=met, marks=((origin, 0, met),), due=due)
+        self.heap = [(self.to_go[origin], 0, first)]
         settled: dict[int, list[Label]] = {}
         routes: list[tuple[int, ...]] = []
         cheapest = budget
         while self.heap and len(routes) < ROUTES_PER_ROUND:
-            label = heappop(self.heap)
-            if routes and label.estimate >= budget:
+            estimate, _, label = heappop(self.heap)
+            if routes and estimate >= budget:
                 break
             if label.node == destination:
                 cheapest = min(cheapest, label.cost)
@@ -131,7 +134,7 @@ class LabelSearch:
                 continue
             if self.count > label_limit or (self.count > 1000 and should_stop()):
                 self.cut_short = True
-                return min(cheapest, label.estimate), routes
+                return min(cheapest, estimate), routes
             others = settled.setdefault(label.node, [])
             self.work += 8e-6 + 3e-7 * len(others)
             if not others or not self._is_dominated(label, others):
@@ -142,21 +145,21 @@ class LabelSearch:
     def _is_dominated(self, label: Label, others: list[Label]) -> bool:
         """Whether another is no dearer even if it pays every penalty that this one might escape."""
         totals, needing, reach = self.penalties.totals, self._needing, None
-        _, _, cost, _, length, used, _, _, paid, met, _, marks, _, switches = label
-        for _, _, its_cost, _, its_length, its_use, _, _, its_paid, its_met, _, its_marks, _, its_switches in others:
-            feared = (paid | its_met & ~met) & ~its_paid
-            if its_cost + totals[feared] > cost or its_use > used:
+        cost, length, paid, unmet = label.cost, label.length, label.paid, ~label.met
+        for other in others:
+            feared = (paid | other.met & unmet) & ~other.paid
+            if other.cost + totals[feared] > cost or other.used > label.used:
                 continue
-            if its_switches:
-                extra = its_switches & ~switches
+            if other.switches:
+                extra = other.switches & ~label.switches
                 feared |= needing[extra] if extra in needing else self._conjunctions_with(extra)
-            if its_length > length:
+            if other.length > length:
                 feared |= self.by_length
-            reach = reach or {node: length - at for node, at, _ in marks}
-            for node, at, penalties in its_marks:
-                if its_length - at > reach.get(node, -1):
-                    feared |= penalties & its_met
-            if its_cost + totals[feared & ~its_paid] <= cost:
+            reach = reach or {node: length - at for node, at, _ in label.marks}
+            for node, at, penalties in other.marks:
+                if other.length - at > reach.get(node, -1):
+                    feared |= penalties & other.met
+            if other.cost + totals[feared & ~other.paid] <= cost:
                 return True
         return False
 
@@ -177,7 +180,8 @@ class LabelSearch:
             if limit and used + limit.to_go.item(head) > limit.most:
                 continue
             length, visited = label.length + graph.keys[arc], label.visited | 1 << head
-            paid, met, rejoined, marks, due, switches = label[8:]
+            paid, met, rejoined = label.paid, label.met, label.rejoined
+            marks, due, switches = label.marks, label.due, label.switches
             if here := penalties.at_node.get(head, 0) & ~paid:
                 if entered := here & (~penalties.along_arc.get(arc, 0) | rejoined):
                     rejoined |= entered & met
@@ -199,10 +203,11 @@ class LabelSearch:
                 due = tuple(each for each in due if not each[1] & paid)
             if (estimate := cost + to_go[head]) < budget:
                 self.count += 1
-                path = head, length, used, visited, (*label.arcs, arc)
-                heappush(self.heap, Label(estimate, self.count, cost, *path, paid, met, rejoined, marks, due, switches))
+                arcs = (*label.arcs, arc)
+                longer = Label(head, visited, met, marks, due, arcs, cost, length, used, paid, rejoined, switches)
+                heappush(self.heap, (estimate, self.count, longer))
 
-    def _beating(self, penalties: int, marks: tuple[tuple[int, int, int], ...], node: int, length: int) -> int:
+    def _beating(self, penalties: int, marks: Marks, node: int, length: int) -> int:
         """Those of the shortcuts that are shorter to this node from one that the path has passed."""
         found = 0
         for earlier, at, its_penalties in reversed(marks) if penalties else ():
@@ -213,7 +218,7 @@ class LabelSearch:
                 break
         return found
 
-    def _deadlines(self, penalties: int, node: int, length: int) -> tuple[tuple[float, int], ...]:
+    def _deadlines(self, penalties: int, node: int, length: int) -> Deadlines:
         shortcuts, end = self.penalties.shortcuts, self.commodity.destination
         if not penalties or node == end:
             return ()
