@@ -9,6 +9,7 @@ from hazdsl.runtime.problem.answers import FollowerUnbounded, NoAnswer
 from hazdsl.runtime.problem.plans import shortest_routes
 from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, CoverageRule, Problem
 from hazdsl.runtime.problem.richer_answers import answers_of
+from hazdsl.runtime.problem.routes import Gates
 from hazdsl.runtime.problem.structure import closing_values, linear_rows, route_terms_by_row
 from hazdsl.runtime.solvers.propagation import implied_bounds
 from hazdsl.runtime.solvers.solver import solve_reliably
@@ -42,14 +43,24 @@ def _beyond_reach(rule: CoverageRule) -> Ints:
 
 def _without_route(problem: Problem, lower: Floats, upper: Floats, where: str) -> list[str]:
     values = np.clip(0.0, lower, upper)
-    gates = closing_values(problem)
-    for column, closed in gates.items():
+    switches = closing_values(problem)
+    for column, closed in switches.items():
         values[column] = lower[column] if closed else upper[column]
-    switches, stated = [ABSENT, *gates], {each for member in problem.routes for each in member.gates}
-    plain = {each for each in stated if np.isin(each.terms.factors, switches).all()}
+    stated = {gates for member in problem.routes for gates in member.gates}
+    plain = {gates for gates in stated if _is_widest_when_open(gates, switches)}
     members = [member for member in problem.routes if plain.issuperset(member.gates)]
     found = dict(shortest_routes(members, values))
     return [f"{member.label} {found[member]}{where}" for member in members if isinstance(found[member], str)]
+
+
+def _is_widest_when_open(gates: Gates, switches: dict[int, int]) -> bool:
+    """Not if they hold another column, or a switch that closes one arc by opening another."""
+    factors, coef = gates.terms.factors, gates.terms.coef
+    closed_at_one, closed_at_zero = ([c for c in switches if switches[c] == value] for value in (1, 0))
+    return bool(
+        np.isin(factors[coef > 0], [ABSENT, *closed_at_one]).all()
+        and np.isin(factors[coef < 0], [ABSENT, *closed_at_zero]).all()
+    )
 
 
 def _without_optimum(problem: Problem, number: int) -> str | None:
