@@ -10,11 +10,16 @@ import numpy as np
 
 from hazdsl.runtime.numerics import ABSENT, FLOAT_NOISE, TIE_TOLERANCE, Flags, Floats, Ints, net_by_group
 from hazdsl.runtime.problem.near_paths import Heaviest, NearPaths, margin_of, without_dead_ends
-from hazdsl.runtime.problem.problem import Problem, Trip
+from hazdsl.runtime.problem.problem import Problem
+from hazdsl.runtime.problem.routes import Trip
 from hazdsl.runtime.problem.tolerances import holds_continuous
-from hazdsl.runtime.solvers.milp import Milp
+from hazdsl.runtime.solvers.milp import Milp, MilpSolution
 from hazdsl.runtime.solvers.solver import PRECISELY, solve_reliably
 from hazdsl.runtime.values.digraph import dijkstra
+
+UNBOUNDED = "is unbounded, so it has no best answer"
+NOT_SOLVED = "could not be solved, for numerical reasons"
+NOT_COMPARED = "has optimal answers that could not be compared, for numerical reasons"
 
 
 class NoAnswer(Exception):
@@ -31,6 +36,17 @@ class FollowerUnbounded(NoAnswer):
 
 class FollowerUnsolved(NoAnswer):
     """The solver failed or was stopped, so nothing is known of the answers."""
+
+
+def optimum_of(solution: MilpSolution) -> Floats:
+    """The values of a follower's solved program. Raises `NoAnswer` if it has no optimum."""
+    if solution.status == "infeasible":
+        raise FollowerInfeasible("has no feasible answer")
+    if solution.status == "unbounded":
+        raise FollowerUnbounded(UNBOUNDED)
+    if solution.status != "optimal" or solution.values is None:
+        raise FollowerUnsolved(NOT_SOLVED)
+    return solution.values
 
 
 class FollowerProgram:
@@ -60,10 +76,18 @@ class FollowerProgram:
         chosen = ~priced & varying
         self.entries = rows[chosen], variables[chosen], coefs[chosen]
 
-    def as_milp(self) -> Milp:
+    def add_to(self, milp: Milp, integer: Flags | bool = False, tight: Flags | bool = False) -> Ints:
+        """Add columns that range over the feasible answers which leave no slack in the `tight` rows."""
+        columns = milp.add_columns(len(self.cost), self.lower, self.upper, integer)
+        rows, variables, coefs = self.entries
+        floor = np.where(self.equality | tight, self.limit, -np.inf)
+        milp.add_rows(len(floor), rows, columns[variables], coefs, floor, self.limit)
+        return columns
+
+    def as_milp(self, integer: Flags | bool = False) -> Milp:
         milp = Milp()
-        milp.add_columns(len(self.cost), self.lower, self.upper, cost=self.cost)
-        milp.add_rows(len(self.limit), *self.entries, np.where(self.equality, self.limit, -np.inf), self.limit)
+        self.add_to(milp, integer)
+        milp.cost = self.cost.copy()
         return milp
 
 
@@ -95,7 +119,7 @@ class Answers:
         if solution.status == "unbounded":
             return None
         if solution.status != "optimal" or solution.values is None:
-            raise FollowerUnsolved("has optimal answers that could not be compared, for numerical reasons")
+            raise FollowerUnsolved(NOT_COMPARED)
         return solution.values[columns]
 
 
@@ -105,23 +129,16 @@ class LinearAnswers(Answers):
     def __init__(self, program: FollowerProgram) -> None:
         super().__init__(program)
         solution = solve_reliably(program.as_milp(), replace(PRECISELY, highs_options={"presolve": "off"}))
-        if solution.status == "infeasible":
-            raise FollowerInfeasible("has no feasible answer")
-        if solution.status == "unbounded":
-            raise FollowerUnbounded("is unbounded, so it has no best answer")
-        if solution.values is None or solution.row_duals is None or solution.reduced_costs is None:
-            raise FollowerUnsolved("could not be solved, for numerical reasons")
-        self.some, self.row_duals = solution.values, solution.row_duals
+        self.some = optimum_of(solution)
+        if solution.row_duals is None or solution.reduced_costs is None:
+            raise FollowerUnsolved(NOT_SOLVED)
+        self.row_duals = solution.row_duals
         self.flexible = solution.reduced_costs == 0
         self.tight = program.equality | (solution.row_duals != 0)
 
     def add_to(self, milp: Milp) -> Ints:
-        program = self.program
-        lower, upper = (np.where(self.flexible, bound, self.some) for bound in (program.lower, program.upper))
-        columns = milp.add_columns(len(lower), lower, upper)
-        rows, variables, coefs = program.entries
-        floor = np.where(self.tight, program.limit, -np.inf)
-        milp.add_rows(len(floor), rows, columns[variables], coefs, floor, program.limit)
+        columns, fixed = self.program.add_to(milp, tight=self.tight), ~self.flexible
+        milp.lower[columns[fixed]] = milp.upper[columns[fixed]] = self.some[fixed]
         return columns
 
 
@@ -140,12 +157,8 @@ class NearLinearAnswers(Answers):
     def add_to(self, milp: Milp) -> Ints:
         if not self.margin:
             return self.optimal.add_to(milp)
-        program = self.program
-        columns = milp.add_columns(len(program.cost), program.lower, program.upper)
-        rows, variables, coefs = program.entries
-        floor = np.where(program.equality, program.limit, -np.inf)
-        milp.add_rows(len(floor), rows, columns[variables], coefs, floor, program.limit)
-        milp.add_rows(1, np.zeros(len(columns), np.int64), columns, program.cost, -np.inf, self.ceiling)
+        columns = self.program.add_to(milp)
+        milp.add_row(columns, self.program.cost, upper=self.ceiling)
         return columns
 
 
@@ -221,7 +234,7 @@ class RouteAnswers(Answers):
             len(self.some), self.some * ~self.flexible, np.maximum(self.some, self.flexible), True
         )
         used = columns[self.tied]
-        tails, heads = (np.array(ends, np.int64)[self.tied] for ends in (trip.graph.tail, trip.graph.head))
+        tails, heads = trip.graph.tails[self.tied], trip.graph.heads[self.tied]
         supply = np.bincount([trip.origin], minlength=size) - np.bincount([trip.destination], minlength=size)
         count = len(used)
         milp.add_rows(size, np.append(tails, heads), np.tile(used, 2), np.repeat([1, -1], count), supply, supply)
@@ -264,7 +277,7 @@ class NearRouteAnswers(RouteAnswers):
 
     def add_to(self, milp: Milp) -> Ints:
         columns, detours = super().add_to(milp), np.array(self.paths.detours)[self.tied]
-        milp.add_rows(1, np.zeros(len(detours), np.int64), columns[self.tied], detours, -np.inf, self.paths.margin)
+        milp.add_row(columns[self.tied], detours, upper=self.paths.margin)
         return columns
 
 

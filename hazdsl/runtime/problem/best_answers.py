@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hazdsl.runtime.diagnostics import Span
-from hazdsl.runtime.numerics import ABSENT
+from hazdsl.runtime.numerics import ABSENT, Ints
 from hazdsl.runtime.problem.problem import Problem, RowFamily
 from hazdsl.runtime.problem.terms import Terms, joined_terms
 from hazdsl.runtime.values.labels import best_name
@@ -50,7 +50,7 @@ def with_best_answers(problem: Problem) -> Problem:
     )
 
 
-def _numbered_from(count: int, chosen: np.ndarray) -> np.ndarray:
+def _numbered_from(count: int, chosen: Ints) -> Ints:
     """New numbers for the chosen ones of `count`. The others, and ABSENT itself, get ABSENT."""
     numbers = np.full(count + 1, ABSENT)
     numbers[chosen] = count + np.arange(len(chosen))

@@ -12,7 +12,7 @@ from hazdsl.runtime.data.records import Network
 from hazdsl.runtime.diagnostics import Span
 from hazdsl.runtime.numerics import ABSENT, Flags, Floats, Ints, positions_by_group
 from hazdsl.runtime.problem.copies import without_repeated_rows
-from hazdsl.runtime.problem.grounding import NotFinite, Term, ground, shares_of
+from hazdsl.runtime.problem.grounding import Term, ground, naming_infinite_rows, shares_of
 from hazdsl.runtime.problem.problem import LEADER, CoverageRule, Follower, Problem, RowFamily, VariableFamily
 from hazdsl.runtime.problem.profiles import ProfileStore
 from hazdsl.runtime.problem.route_builder import RouteBuilder, error_in_row
@@ -24,7 +24,7 @@ from hazdsl.runtime.values.frames import Frame, Rule, Scope, labelled, names_use
 from hazdsl.runtime.values.indexing import Entries
 from hazdsl.runtime.values.labels import entry_label
 from hazdsl.runtime.values.many import as_array, as_list
-from hazdsl.runtime.values.reach import Reach, Service
+from hazdsl.runtime.values.reach import Reach, Service, joined_services
 
 OBJECTIVE_SENSES = ("minimize", "maximize")
 MANY_ROWS = 200_000  # of one statement; from here on, its repeated rows are worth finding
@@ -165,13 +165,11 @@ class ProblemBuilder:
         with blame(span, MOST_ROUTE_ENTRIES if any(term.route for term in terms) else MOST_ENTRIES):
             frame, owner = self._entries(scope, follower)
             frame = labelled(frame, partial(error_in_row, name, span))
-            try:
+            with naming_infinite_rows(name, frame.key):
                 plain = joined_terms([ground(term, frame) for term in terms if not term.route])
                 on_routes = [
                     part for t in terms if t.route for part in self._routes[t.route.variable].coupling(t, frame)
                 ]
-            except NotFinite as bad:
-                raise bad.as_mistake(entry_label(name, frame.key(bad.row))) from None
             if frame.size > MANY_ROWS and not (follower or defines or on_routes):
                 plain = without_repeated_rows(plain, frame.size)
         self.statements.append(
@@ -212,20 +210,20 @@ class ProblemBuilder:
         row_owner = np.concatenate([statement.owner for statement in statements])
         senses = np.repeat([statement.family.sense for statement in statements], counts)
         return Problem(
-            self.stance,
-            1 if senses[0] == "minimize" else -1,
-            self.lower,
-            self.upper,
-            self.integer,
-            self.owner,
-            self._all_terms(statements),
-            senses == "==",
-            row_owner,
-            self.families,
-            [statement.family for statement in statements],
-            self._members(row_owner, np.isin(senses, OBJECTIVE_SENSES)),
-            coverages,
-            [builder.family for builder in self._routes.values()],
+            stance=self.stance,
+            sign=1 if senses[0] == "minimize" else -1,
+            lower=self.lower,
+            upper=self.upper,
+            integer=self.integer,
+            owner=self.owner,
+            terms=self._all_terms(statements),
+            equality=senses == "==",
+            row_owner=row_owner,
+            families=self.families,
+            row_families=[statement.family for statement in statements],
+            followers=self._members(row_owner, np.isin(senses, OBJECTIVE_SENSES)),
+            coverages=coverages,
+            route_families=[builder.family for builder in self._routes.values()],
         )
 
     def _coverage_rule(self, coverage: _Coverage) -> CoverageRule:
@@ -234,17 +232,16 @@ class ProblemBuilder:
             found = [(column, service) for column, service in self._services(coverage) if len(service.elements)]
         covered, factor = (self.families[f"{reach.name}.{part}"].first for part in ("covered", "factor"))
         places = np.arange(reach.elements.size)
-        sites, services = np.array([column for column, _ in found], np.int64), [service for _, service in found]
         rule = CoverageRule(
-            reach.name,
-            covered + places,
-            factor + places,
-            reach.uncovered_factors,
-            coverage.site_variable,
-            sites,
-            services,
-            reach.span,
-            reach.needed,
+            name=reach.name,
+            covered=covered + places,
+            factor=factor + places,
+            otherwise=reach.uncovered_factors,
+            site_variable=coverage.site_variable,
+            sites=np.array([column for column, _ in found], np.int64),
+            services=[service for _, service in found],
+            span=reach.span,
+            needed=reach.needed,
         )
         self.lower[rule.factor], self.upper[rule.factor] = rule.factor_range()
         return rule
@@ -261,8 +258,7 @@ class ProblemBuilder:
         services = reach.services(reach.sites)
         each = [reach.pairs_with(site, own.elements) for site, own in zip(reach.sites, services, strict=True)]
         columns = np.concatenate([np.zeros(0, np.int64), *(pairs.columns(coverage.site) for pairs in each)])
-        elements = np.concatenate([np.zeros(0, np.int64), *(service.elements for service in services)])
-        factors = np.concatenate([np.zeros(0), *(service.factors for service in services)])
+        _, elements, factors = joined_services(services)
         found = []
         for column, pairs in enumerate(positions_by_group(columns, len(self.lower))):
             if len(pairs) and self.upper[column] > 0:

@@ -44,6 +44,11 @@ class Expansion:
         self.followers.append(Follower(member.name, member.key, objective, rows, columns, trip, span, member.share))
         return columns
 
+    def add_tied_route(self, member: RouteFollower, trip: Trip, arcs: Ints) -> None:
+        """A follower that chooses among arcs which its gates are known to allow."""
+        objective = int(self.add_rows(1, len(self.followers))[0])
+        self.add_follower(member, trip, arcs, objective, np.zeros(0, np.int64))
+
     def add_fixed_route(self, member: RouteFollower, arcs: Ints) -> None:
         """What it adds to the leader's rows then depends on the leader's columns alone."""
         self.terms += [part.as_terms(arcs, np.full(len(arcs), ABSENT)) for part in member.coupling]
@@ -89,7 +94,7 @@ def _add_family(expansion: Expansion, family: RouteFamily) -> None:
         )
         for number, member, own in zip(numbers, members, gate_rows, strict=True):
             own.append(expansion.add_rows(len(member.gates[place].arc), number))
-    name, keys = f"the objective of {family.name}", [member.key for member in members]
+    name, keys = family.objective_name, [member.key for member in members]
     expansion.row_families.append(RowFamily(name, keys, expansion.height, family.sense, family.objective_span))
     first = expansion.width
     for number, member, own in zip(numbers, members, gate_rows, strict=True):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hazdsl.runtime.numerics import ABSENT, Flags, Floats
-from hazdsl.runtime.problem.answers import Answers, FollowerUnsolved
+from hazdsl.runtime.problem.answers import NOT_COMPARED, Answers, FollowerUnsolved
 from hazdsl.runtime.problem.polynomials import row_polynomial
 from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem
 from hazdsl.runtime.solvers.milp import Milp, MilpSolution
@@ -51,21 +51,22 @@ class JointAnswers:
         program.minimize(polynomial)
         solution = self._solve(program)
         if solution.status == "infeasible":
-            raise FollowerUnsolved("has optimal answers that could not be compared, for numerical reasons")
+            raise FollowerUnsolved(NOT_COMPARED)
         return solution.values
 
     def _solve(self, program: PolynomialProgram) -> MilpSolution:
         solution = solve_globally(program) if program.enforced else solve_reliably(program.milp)
         if solution.status in ("stopped", "failed"):
-            raise FollowerUnsolved("has optimal answers that could not be compared, for numerical reasons")
+            raise FollowerUnsolved(NOT_COMPARED)
         if solution.status != "optimal" or solution.values is None:
             return MilpSolution(solution.status)
         found = solution.values
-        for hold_last in (False, True) if program.enforced else ():  # an LP takes SCIP's tolerance out of each side
-            clean = solve_reliably(program.linear_near(found, hold_last))
-            if clean.status == "unbounded":
-                return MilpSolution("unbounded")
-            found = found if clean.values is None else clean.values
+        if program.enforced:
+            for hold_last in (False, True):  # an LP takes SCIP's tolerance out of each side
+                clean = solve_reliably(program.linear_near(found, hold_last))
+                if clean.status == "unbounded":
+                    return MilpSolution("unbounded")
+                found = found if clean.values is None else clean.values
         values, moved = self.values.copy(), self.position != ABSENT
         values[moved] = found[self.position[moved]]
         return MilpSolution("optimal", values=values)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from hazdsl.runtime.diagnostics import mistake
 from hazdsl.runtime.numerics import ABSENT, Floats, positions_by_group
 from hazdsl.runtime.problem.terms import Terms, as_factors
 from hazdsl.runtime.values.frames import Each, Frame, Rule, Scope, names_used, parameters_of
+from hazdsl.runtime.values.labels import entry_label
 from hazdsl.runtime.values.many import as_list, codes_of, is_many, take
 
 
@@ -39,9 +42,16 @@ class NotFinite(ValueError):
     def __init__(self, value: float, row: int) -> None:
         self.value, self.row = value, row
 
-    def as_mistake(self, label: str) -> Exception:
+
+@contextmanager
+def naming_infinite_rows(name: str, key_of: Callable[[int], Any]) -> Iterator[None]:
+    """Makes `NotFinite` a mistake that names its row."""
+    try:
+        yield
+    except NotFinite as bad:
+        label, kind = entry_label(name, key_of(bad.row)), "undefined" if np.isnan(bad.value) else "infinite"
         hint = "`shortest` is infinite where there is no way, and so are `min` and `max` of nothing"
-        return mistake(f"a number in `{label}` is {'undefined' if np.isnan(self.value) else 'infinite'}", hint=hint)
+        raise mistake(f"a number in `{label}` is {kind}", hint=hint) from None
 
 
 def coefficients(term: Term, entries: Frame) -> Floats:
@@ -68,11 +78,12 @@ def shares_of(followers: Frame, share: Rule) -> list[float]:
 
 def frames_for_each(rows: Frame, choices: list[dict[str, object]], scope: Scope) -> Iterator[Frame]:
     """The scope under each choice of some indices. The clauses that come before any use of them are shared."""
-    names = set(choices[0]) if choices else set()
+    if not choices:
+        return
+    names = set(choices[0])
     shared = list(takewhile(lambda clause: names.isdisjoint(names_used(clause)), scope))
-    if choices:
-        for frame in rows.extended(shared).each_with(choices):
-            yield frame.extended(scope[len(shared) :])
+    for frame in rows.extended(shared).each_with(choices):
+        yield frame.extended(scope[len(shared) :])
 
 
 def frames_by_follower(rows: Frame, scope: Scope, route: OnRoute) -> Iterator[Frame]:

@@ -13,9 +13,10 @@ from hazdsl.runtime.numerics import ABSENT, Flags, Floats, Ints, sum_by_group
 from hazdsl.runtime.problem.answers import Answers
 from hazdsl.runtime.problem.expansion import Expansion
 from hazdsl.runtime.problem.plans import RoutedPlan
-from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem, Terms
+from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem
 from hazdsl.runtime.problem.routes import ArcShape
 from hazdsl.runtime.problem.structure import rows_with_followers
+from hazdsl.runtime.problem.terms import Terms
 from hazdsl.runtime.solvers.milp import Milp
 from hazdsl.runtime.solvers.solver import solve_reliably
 
@@ -44,6 +45,7 @@ def _can_wait(problem: Problem) -> Flags:
     for member in problem.routes:
         parts = [member.costs, *(each for each in member.coupling if each.first_row != OBJECTIVE_ROW)]
         seen.update(each.shape for each in parts)
+        waits[member.constant.factors] = False  # it sets how far the route may stray
     for shape in seen:
         waits[shape.factors] = False
     for rule in problem.coverages:
@@ -56,8 +58,7 @@ def _with_tied_arcs(problem: Problem, plan: RoutedPlan) -> tuple[Problem, list[A
     expansion, answers = Expansion(problem), list(plan.answers)
     for member, route in zip(problem.routes, plan.routes, strict=True):
         if route.answers:
-            objective = int(expansion.add_rows(1, len(expansion.followers))[0])
-            expansion.add_follower(member, route.answers.trip, route.among, objective, np.zeros(0, np.int64))
+            expansion.add_tied_route(member, route.answers.trip, route.among)
             answers.append(route.answers)
         else:
             expansion.add_fixed_route(member, np.sort(np.array(route.arcs, np.int64)))

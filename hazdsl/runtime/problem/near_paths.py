@@ -39,7 +39,6 @@ class Heaviest:
     arcs: list[int]
     weight: float
     bound: float
-    labels: int = 0
 
 
 class _Label(NamedTuple):
@@ -208,13 +207,13 @@ class _Search:
             if count >= most_labels:
                 self._dive(-waiting[0][0], waiting[0][2])
                 bound = max(self.weight, min(self.start.bound, -waiting[0][0]))
-                return Heaviest(self.best, self.weight, bound, count)
+                return Heaviest(self.best, self.weight, bound)
             key, _, label = heapq.heappop(waiting)
             if not self._is_dominated(label):
                 for bound, longer in self._extensions(-key, label):
                     count += 1
                     heapq.heappush(waiting, (-bound, -count, longer))
-        return Heaviest(self.best, self.weight, self.weight, count)
+        return Heaviest(self.best, self.weight, self.weight)
 
     def _is_dominated(self, label: _Label) -> bool:
         spare, weight, others = label.spare, label.weight, self.extended[label.node]

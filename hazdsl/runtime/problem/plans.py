@@ -125,8 +125,7 @@ def _price_with(problem: Problem, shortest: list[_Shortest], decision: Floats, a
         if own.is_one_path:
             expansion.add_fixed_route(member, arcs)
         else:
-            objective = int(expansion.add_rows(1, len(expansion.followers))[0])
-            expansion.add_follower(member, _trip_over(member.trip, arcs), arcs, objective, np.zeros(0, np.int64))
+            expansion.add_tied_route(member, _trip_over(member.trip, arcs), arcs)
             with_ties.append(routes[-1])
     restricted, first = expansion.finish(), len(problem.followers)
     plan = evaluate_plan(restricted, expansion.padded(decision), expansion.padded(adjustable))

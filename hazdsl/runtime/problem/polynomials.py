@@ -62,16 +62,23 @@ def curvature(problem: Problem, number: int) -> Floats | None:
     hessian = np.zeros((len(follower.columns), len(follower.columns)))
     np.add.at(hessian, (first, second), terms.coef)
     hessian += hessian.T
-    # With a diagonal of ones, the test does not depend on the variables' units.
-    sizes = np.sqrt(np.abs(hessian.diagonal()))
-    curved = sizes > 0
-    balanced = hessian[np.ix_(curved, curved)] / np.outer(sizes[curved], sizes[curved])
-    if hessian[~curved].any() or np.linalg.eigvalsh(balanced).min(initial=0.0) < -1e-12 * len(sizes):
+    curved = hessian.diagonal() != 0
+    if hessian[~curved].any() or _least_eigenvalue(hessian[np.ix_(curved, curved)]) < -1e-12 * len(curved):
         objective = problem.family_of_row(follower.objective)
         shape = "convex" if objective.sense == "minimize" else "concave"
         hint = "its optimality conditions would also hold at answers that are not its best"
         raise mistake(f"with this data the objective of {follower.label} is not {shape}", objective.span, hint)
     return hessian if curved.any() else None
+
+
+def is_strictly_convex(hessian: Floats) -> bool:
+    return bool(hessian.diagonal().all()) and _least_eigenvalue(hessian) > 1e-9
+
+
+def _least_eigenvalue(hessian: Floats) -> float:
+    """Scaled to a diagonal of ones, so that it does not depend on the variables' units."""
+    sizes = np.sqrt(np.abs(hessian.diagonal()))
+    return float(np.linalg.eigvalsh(hessian / np.outer(sizes, sizes)).min(initial=np.inf))
 
 
 def has_one_answer(problem: Problem, number: int) -> bool:
@@ -81,8 +88,4 @@ def has_one_answer(problem: Problem, number: int) -> bool:
     if hessian is None or np.isin(duals, np.append(terms.factors, terms.variable)).any():
         return False
     own = ~np.isin(problem.followers[number].columns, duals)
-    hessian = hessian[np.ix_(own, own)]
-    if not hessian.diagonal().all():
-        return False
-    sizes = np.sqrt(hessian.diagonal())
-    return bool(np.linalg.eigvalsh(hessian / np.outer(sizes, sizes)).min() > 1e-9)
+    return is_strictly_convex(hessian[np.ix_(own, own)])

@@ -15,7 +15,7 @@ from hazdsl.runtime.problem.near_paths import MOST_LABELS
 from hazdsl.runtime.problem.routes import RouteFamily, RouteFollower, Trip
 from hazdsl.runtime.problem.terms import Terms
 from hazdsl.runtime.values.labels import entry_label
-from hazdsl.runtime.values.reach import Service
+from hazdsl.runtime.values.reach import Service, joined_services
 
 LEADER = -1  # in `owner` and `row_owner`
 OBJECTIVE_ROW = 0
@@ -119,11 +119,9 @@ class CoverageRule:
 
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints, Floats]:
-        elements = np.concatenate([np.zeros(0, np.int64), *(service.elements for service in self.services)])
-        factors = np.concatenate([np.zeros(0), *(service.factors for service in self.services)])
-        sites = np.repeat(self.sites, [len(service.elements) for service in self.services])
+        places, elements, factors = joined_services(self.services)
         order = np.lexsort((factors, elements))
-        return elements[order], sites[order], factors[order]
+        return elements[order], self.sites[places[order]], factors[order]
 
     @property
     def pair_element(self) -> Ints:

@@ -7,17 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazdsl.runtime.numerics import FLOAT_NOISE, Floats, Ints
+from hazdsl.runtime.numerics import FLOAT_NOISE, Flags, Floats, Ints
 from hazdsl.runtime.problem.answers import (
+    NOT_COMPARED,
+    NOT_SOLVED,
+    UNBOUNDED,
     Answers,
-    FollowerInfeasible,
     FollowerProgram,
     FollowerUnbounded,
     FollowerUnsolved,
     LinearAnswers,
     optimal_answers,
+    optimum_of,
 )
-from hazdsl.runtime.problem.polynomials import NamedDual, curvature, is_integer, named_duals
+from hazdsl.runtime.problem.polynomials import NamedDual, curvature, is_integer, is_strictly_convex, named_duals
 from hazdsl.runtime.problem.problem import Problem
 from hazdsl.runtime.solvers.milp import Milp, MilpSolution
 from hazdsl.runtime.solvers.polynomial import PolynomialProgram
@@ -45,33 +48,13 @@ def answers_of(problem: Problem, number: int, values: Floats) -> Answers:
     return AnswersWithDuals(answers, duals) if duals else answers
 
 
-def _values_of(solution: MilpSolution) -> Floats:
-    if solution.status == "infeasible":
-        raise FollowerInfeasible("has no feasible answer")
-    if solution.status == "unbounded":
-        raise FollowerUnbounded("is unbounded, so it has no best answer")
-    if solution.status != "optimal" or solution.values is None:
-        raise FollowerUnsolved("could not be solved, for numerical reasons")
-    return solution.values
-
-
-def _add_feasible(milp: Milp, program: FollowerProgram, integer: object = False) -> Ints:
-    columns = milp.add_columns(len(program.cost), program.lower, program.upper, np.asarray(integer))
-    rows, variables, coefs = program.entries
-    floor = np.where(program.equality, program.limit, -np.inf)
-    milp.add_rows(len(floor), rows, columns[variables], coefs, floor, program.limit)
-    return columns
-
-
 class IntegerAnswers(Answers):
     """The feasible points of a MILP that cost no more than its optimum."""
 
-    def __init__(self, program: FollowerProgram, integer: np.ndarray) -> None:
+    def __init__(self, program: FollowerProgram, integer: Flags) -> None:
         super().__init__(program)
-        self.integer, milp = integer, Milp()
-        _add_feasible(milp, program, integer)
-        milp.cost = program.cost.copy()
-        self.some = _values_of(self._solve(milp))
+        self.integer = integer
+        self.some = optimum_of(self._solve(program.as_milp(integer)))
         amounts = program.cost * self.some
         tie = WHOLE_TIE if integer[program.cost != 0].all() else 4 * FLOAT_NOISE
         self.ceiling = math.fsum(amounts) + tie * float(np.abs(amounts).sum())
@@ -88,7 +71,7 @@ class IntegerAnswers(Answers):
         return solve_reliably(milp, QUICKLY)
 
     def add_to(self, milp: Milp) -> Ints:
-        columns = _add_feasible(milp, self.program, self.integer)
+        columns = self.program.add_to(milp, self.integer)
         milp.add_row(columns, self.program.cost, upper=self.ceiling)
         return columns
 
@@ -101,7 +84,7 @@ class IntegerAnswers(Answers):
         milp.cost = -weights
         solution = self._solve(milp)
         if solution.status not in ("optimal", "unbounded"):
-            raise FollowerUnsolved("has optimal answers that could not be compared, for numerical reasons")
+            raise FollowerUnsolved(NOT_COMPARED)
         return solution.values if solution.status == "optimal" else None
 
 
@@ -117,16 +100,15 @@ class QuadraticAnswers(Answers):
         self.gradient[np.abs(self.gradient) <= 1e-12 * size] = 0.0
         self.flexible = program.lower < program.upper
         curved = np.flatnonzero(hessian.diagonal())
-        sizes = np.sqrt(hessian.diagonal()[curved])
-        self.is_strict = np.linalg.eigvalsh(hessian[np.ix_(curved, curved)] / np.outer(sizes, sizes)).min() > 1e-9
+        self.is_strict = is_strictly_convex(hessian[np.ix_(curved, curved)])
         if self.is_strict:
             self.flexible[curved] = False
 
     def _stationary_point(self) -> tuple[Floats, Floats]:
         """SCIP finds which rows are tight, and an LP then gives the point and its duals without a tolerance."""
         program, milp = self.program, Milp()
-        own = _add_feasible(milp, program)
-        _values_of(solve_reliably(milp))
+        own = program.add_to(milp)
+        optimum_of(solve_reliably(milp))  # raises if no answer is feasible
         rows, variables, coefs = program.entries
         height, width, system = len(program.limit), len(own), PolynomialProgram(milp)
         prices = milp.add_columns(height, np.where(program.equality, -np.inf, 0.0), np.inf)
@@ -145,10 +127,10 @@ class QuadraticAnswers(Answers):
         milp.add_rows(width, places, columns, weights, -program.cost, -program.cost)
         rough = solve_globally(system)
         if rough.status == "infeasible" and self._has_improving_ray():
-            raise FollowerUnbounded("is unbounded, so it has no best answer")
+            raise FollowerUnbounded(UNBOUNDED)
         exact = rough if rough.values is None else solve_reliably(system.linear_near(rough.values, True))
         if exact.values is None:
-            raise FollowerUnsolved("could not be solved, for numerical reasons")
+            raise FollowerUnsolved(NOT_SOLVED)
         return exact.values[own], -exact.values[prices]
 
     def _has_improving_ray(self) -> bool:
@@ -161,7 +143,7 @@ class QuadraticAnswers(Answers):
         return solve_reliably(milp).objective < 0
 
     def add_to(self, milp: Milp) -> Ints:
-        columns = _add_feasible(milp, self.program)
+        columns = self.program.add_to(milp)
         fixed = ~self.flexible
         milp.lower[columns[fixed]] = milp.upper[columns[fixed]] = self.some[fixed]
         if not self.is_strict:

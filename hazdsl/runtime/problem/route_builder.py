@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,12 +12,12 @@ import numpy as np
 from hazdsl.runtime.diagnostics import Span, mistake
 from hazdsl.runtime.numerics import Floats, positions_by_group
 from hazdsl.runtime.problem.grounding import (
-    NotFinite,
     Term,
     coefficients,
     frames_by_follower,
     frames_for_each,
     ground,
+    naming_infinite_rows,
     shares_of,
 )
 from hazdsl.runtime.problem.profiles import ProfileStore
@@ -52,10 +53,8 @@ class RouteBuilder:
         self.family.gate_statements.append(GateStatement(name, span, lambda: self.frame.extended(scope).all_keys()))
 
     def _gates(self, name: str, rows: Frame, arc: Rule, terms: list[Term]) -> Gates:
-        try:
+        with naming_infinite_rows(name, rows.key):
             joined = joined_terms([ground(term, rows) for term in terms])
-        except NotFinite as bad:
-            raise bad.as_mistake(entry_label(name, rows.key(bad.row))) from None
         for row in joined.row[joined.coef % 1 != 0][:1]:
             hint = "multiply it out so that what limits the route is a whole number"
             raise mistake(f"`{entry_label(name, rows.key(row))}` holds a fraction", hint=hint)
@@ -64,30 +63,30 @@ class RouteBuilder:
     def costs(self, span: Span, sense: str, terms: list[Term]) -> None:
         """The terms of the objective that hold the route."""
         self.family.objective_span, self.family.sense = span, sense
-        name = f"the objective of {self.family.name}"
         parts: list[list[ArcTerms]] = [[] for _ in self.choices]
         with blame(span, MOST_ROUTE_ENTRIES):
             for term in terms:
                 frames = frames_for_each(Frame(), self.choices, term.over)
                 for member, own in zip(self.family.members, parts, strict=True):
-                    try:
-                        own.append(self._arc_terms(term, next(frames)))
-                    except NotFinite as bad:
-                        raise bad.as_mistake(entry_label(name, member.key)) from None
-                    except (ArithmeticError, ValueError) as error:
-                        raise error_in_row(name, span, error, member.key) from None
+                    own.append(self._next_costs(member, term, frames))
             for member, own in zip(self.family.members, parts, strict=True):
                 member.costs = self.store.summed(own)
 
+    def _next_costs(self, member: RouteFollower, term: Term, frames: Iterator[Frame]) -> ArcTerms:
+        """The member's frame is made here, so that a failure in its scope names the member too."""
+        name = self.family.objective_name
+        try:
+            with naming_infinite_rows(name, lambda _: member.key):
+                return self._arc_terms(term, next(frames))
+        except (ArithmeticError, ValueError) as error:
+            raise error_in_row(name, self.family.objective_span, error, member.key) from None
+
     def within(self, span: Span, share: Rule, constant: list[Term]) -> None:
         """`constant` has the terms of the objective that do not hold the route."""
-        name = f"the objective of {self.family.name}"
         with blame(span):
             shares = shares_of(self.frame, share)
-            try:
+            with naming_infinite_rows(self.family.objective_name, self.frame.key):
                 terms = joined_terms([ground(term, self.frame) for term in constant])
-            except NotFinite as bad:
-                raise bad.as_mistake(entry_label(name, self.frame.key(bad.row))) from None
         for number, (member, own) in enumerate(zip(self.family.members, shares, strict=True)):
             member.share = own
             if own and (its_terms := terms[terms.row == number]).row.size:

@@ -162,6 +162,10 @@ class RouteFamily:
     objective_span: Span = field(default_factory=Span)
     sense: str = "minimize"  # as written
 
+    @property
+    def objective_name(self) -> str:
+        return f"the objective of {self.name}"
+
     def key_of(self, member: RouteFollower, arc: Any) -> Any:
         """The index of the route's variable."""
         if member.key == ():

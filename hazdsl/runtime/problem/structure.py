@@ -26,10 +26,8 @@ def closing_values(problem: Problem) -> dict[int, int]:
         gates = gates[np.bincount(gates.row, minlength=1)[gates.row] == 1]  # where several add up, none closes alone
         columns, first = np.unique(gates.factors[:, 0], return_index=True)
         binary = (problem.lower[columns] >= 0) & (problem.upper[columns] <= 1)
-        found = (
-            dict(zip(columns[binary].tolist(), (gates.coef[first][binary] > 0).astype(int).tolist(), strict=True))
-            | found
-        )
+        for column, coef in zip(columns[binary].tolist(), gates.coef[first][binary].tolist(), strict=True):
+            found.setdefault(column, int(coef > 0))
     return dict(sorted(found.items()))
 
 
@@ -57,7 +55,7 @@ def coverage_harm(problem: Problem) -> str | None:
     for rule in problem.coverages:
         if (rule.factor_range()[1] > rule.otherwise).any():
             return f"a site's factor in `{rule.name}` is above that of no site"
-        for terms in _leaders_and_explicit_terms(problem):
+        for terms in _distinct_terms(problem):
             low, high = terms.ranges(problem.lower, problem.upper)
             for columns, helps in ((rule.factor, low >= 0), (rule.covered, high <= 0)):
                 holds = np.isin(terms.factors, columns).any(axis=1)
@@ -80,17 +78,16 @@ def seen_by_routes(problem: Problem, columns: Ints) -> str | None:
     return None
 
 
-def _leaders_and_explicit_terms(problem: Problem) -> Iterator[Terms]:
-    """Of the routes' terms, one of each set of multiples, with the arc taken."""
+def _distinct_terms(problem: Problem) -> Iterator[Terms]:
+    """The problem's own terms, and one of each set of multiples that the routes add, with the arc taken."""
     yield problem.terms
-    for profile, first_row in dict.fromkeys(
-        (t.profile, t.first_row) for member in problem.routes for t in member.coupling
-    ):
+    added = ((terms.profile, terms.first_row) for member in problem.routes for terms in member.coupling)
+    for profile, first_row in dict.fromkeys(added):
         shape = profile.shape
         yield Terms(first_row + shape.row, profile.coef, shape.factors, np.full(len(shape.arc), ABSENT))
 
 
-def linear_rows(problem: Problem, rows: np.ndarray) -> Milp:
+def linear_rows(problem: Problem, rows: Flags) -> Milp:
     """All columns, and those of the flagged rows that hold no product."""
     terms = problem.terms
     degree = (terms.factors != ABSENT).sum(axis=1) + (terms.variable != ABSENT)

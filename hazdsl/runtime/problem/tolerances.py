@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from hazdsl.runtime.numerics import FLOAT_NOISE, Flags, Floats, sum_by_group
-from hazdsl.runtime.problem.problem import OBJECTIVE_ROW, Problem, Terms
+from hazdsl.runtime.problem.problem import OBJECTIVE_ROW, Problem
+from hazdsl.runtime.problem.terms import Terms
 
 # A row may be off by this share of the total size of its terms. Continuous values carry the solver's rounding.
 DISCRETE_ROW_TOLERANCE = 1e-9

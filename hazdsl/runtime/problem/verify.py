@@ -11,8 +11,9 @@ from hazdsl.runtime.numerics import ABSENT, FLOAT_NOISE, Flags, Floats, net_by_g
 from hazdsl.runtime.problem.answers import Answers, FollowerUnsolved, NoAnswer
 from hazdsl.runtime.problem.global_pricing import JointAnswers
 from hazdsl.runtime.problem.polynomials import multiplies_answers
-from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem, Terms
+from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem
 from hazdsl.runtime.problem.richer_answers import answers_of
+from hazdsl.runtime.problem.terms import Terms
 from hazdsl.runtime.problem.tolerances import objective_rounding, row_tolerances
 from hazdsl.runtime.solvers.milp import Milp
 from hazdsl.runtime.solvers.solver import solve_reliably
@@ -121,7 +122,8 @@ class _Pricing:
 
     def _choose_jointly(self) -> None:
         problem, values = self.problem, self.values
-        joint = JointAnswers(problem, self.plan.answers, values, self.adjustable & (not self.pessimistic))
+        free = np.zeros_like(self.adjustable) if self.pessimistic else self.adjustable
+        joint = JointAnswers(problem, self.plan.answers, values, free)
         if not self.pessimistic:
             best = joint.best()
             if best.values is not None:
@@ -132,7 +134,8 @@ class _Pricing:
             return
         for row in np.unique(self.terms.row[self.terms.variable != ABSENT]).tolist():
             terms = problem.row_terms(row)
-            for sign, reach in ((1.0, self.above), (-1.0, self.below))[: 1 + int(problem.equality[row])]:
+            sides = [(1.0, self.above), (-1.0, self.below)] if problem.equality[row] else [(1.0, self.above)]
+            for sign, reach in sides:
                 if (extreme := joint.highest(row, sign)) is None:
                     reach[row] = np.inf
                 elif row == OBJECTIVE_ROW:

@@ -214,7 +214,8 @@ class Empirical(Distribution):
         shares = np.array([1.0] * len(values) if weights is None else weights)
         if (shares < 0).any() or not shares.sum() > 0:
             raise ValueError("an empirical distribution needs at least one value, and weights that are not negative")
-        order = np.argsort(values)[shares[np.argsort(values)] > 0]
+        order = np.argsort(values)
+        order = order[shares[order] > 0]
         self.values, self.shares = np.array(values, float)[order], shares[order] / shares.sum()
         self.mean = float(self.values @ self.shares)
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,10 @@ Rule = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Each:
-    """A binder. With an `attribute`, it takes only the records in which that `equals` a value: a join."""
+    """A binder. With an `attribute`, it takes only the records in which that `equals` a value: a join.
+
+    The domain of a join uses no index.
+    """
 
     name: str
     domain: Rule
@@ -224,7 +226,8 @@ class Frame:
     def _tuple_choices(self, each: EachTuple, members: Any) -> Choices:
         if not len(members):
             return own_tuples(each.names, [()] * self.size)
-        choices = tuples_having(each.names, members, [rule and self.values(rule) for rule in each.pattern], self.size)
+        pattern = [self.values(rule) if rule else None for rule in each.pattern]
+        choices = tuples_having(each.names, members, pattern, self.size)
         if parameters_of(each.domain):
             count_entries(choices.total)
         return choices
@@ -241,8 +244,4 @@ class Frame:
 
 def labelled(frame: Frame, explain: Callable[[Exception, tuple[Any, ...]], Exception]) -> Frame:
     """As a first frame whose errors name the entry that they arose at."""
-    return frame.restarted(partial(_failure_at, frame, explain))
-
-
-def _failure_at(frame: Frame, explain: Callable[..., Exception], error: Exception, entry: int) -> Exception:
-    return explain(error, frame.key(entry))
+    return frame.restarted(lambda error, entry: explain(error, frame.key(entry)))

@@ -32,7 +32,7 @@ class Inputs:
 
     def parameter(self, name: str, default: Any) -> Any:
         value = setting_value(name, self.settings[name], isinstance(default, str)) if name in self.settings else default
-        if value != value:
+        if value != value:  # NaN
             raise ValueError(f"`{name}` is not a number")
         self.parameters[name] = value
         return value
@@ -54,10 +54,12 @@ def check_setting_names(settings: Mapping[str, Any], parameters: list[str]) -> N
 def setting_value(name: str, value: Any, is_text: bool) -> Any:
     if is_text:
         return str(value).strip().strip("\"'")
-    words = {"true": 1.0, "false": 0.0}
     try:
-        text = str(value).strip().replace("−", "-").lower()
-        number = float(value) if isinstance(value, numbers.Real) else words[text] if text in words else float(text)
+        if isinstance(value, numbers.Real):
+            number = float(value)
+        else:
+            text = str(value).strip().replace("−", "-").lower()
+            number = float(text == "true") if text in ("true", "false") else float(text)
     except (ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

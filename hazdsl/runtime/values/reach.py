@@ -36,6 +36,14 @@ class Service:
     factors: Floats
 
 
+def joined_services(services: list[Service]) -> tuple[Ints, Ints, Floats]:
+    """For each pair of a site and an element that it serves: the place of the service, the element and the factor."""
+    places = np.repeat(np.arange(len(services)), [len(service.elements) for service in services])
+    elements = np.concatenate([np.zeros(0, np.int64), *(service.elements for service in services)])
+    factors = np.concatenate([np.zeros(0), *(service.factors for service in services)])
+    return places, elements, factors
+
+
 @dataclass(eq=False)
 class Served:
     """The sites that can serve one element, the lowest factor first."""
@@ -111,14 +119,13 @@ class Reach:
         return [self._services[site] for site in sites]
 
     def _work_out(self, sites: list[Any], count: int) -> Iterator[tuple[Any, Service]]:
-        is_large = sites and count * self.elements.size >= RADIUS_FROM and isinstance(self._all_sites, Many)
+        is_large = bool(sites) and count * self.elements.size >= RADIUS_FROM and isinstance(self._all_sites, Many)
         radii = self._radii if is_large else []
         for place, site in enumerate(sites):
             if place % SEARCHES_AT_ONCE == 0:
+                batch = sites[place : place + SEARCHES_AT_ONCE]
                 for radius in radii:
-                    radius.table.search(
-                        [radius.source(s) for s in sites[place : place + SEARCHES_AT_ONCE]], radius.limit
-                    )
+                    radius.table.search([radius.source(each) for each in batch], radius.limit)
             near = np.ones(self.elements.size, bool)
             for radius in radii:
                 near &= radius.table.within(radius.source(site), radius.targets, radius.limit)
@@ -145,10 +152,7 @@ class Reach:
 
     @cached_property
     def served(self) -> dict[tuple[Any, ...], Served]:
-        services = self.services(self.sites)
-        elements = np.concatenate([np.zeros(0, np.int64), *(service.elements for service in services)])
-        factors = np.concatenate([np.zeros(0), *(service.factors for service in services)])
-        sites = np.repeat(np.arange(len(services)), [len(service.elements) for service in services])
+        sites, elements, factors = joined_services(self.services(self.sites))
         order = np.lexsort((factors, elements))
         starts = np.searchsorted(elements[order], np.arange(self.elements.size + 1))
         served = {}
