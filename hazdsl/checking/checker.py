@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from hazdsl.checking.context import require_data
+from hazdsl.checking.context import require_data, require_known_indices
 from hazdsl.checking.expressions import Resolver
 from hazdsl.checking.symbols import SymbolTable
 from hazdsl.checking.types import NUMBER, TRUTH, Type
@@ -16,6 +16,8 @@ from hazdsl.ir.algebra import bound_names, claim_name
 from hazdsl.ir.bounds import extreme
 from hazdsl.ir.writing import as_written
 from hazdsl.runtime.diagnostics import Diagnostic, HazError, Span, mistake
+
+_INF = ex.Name("inf")
 
 
 def check_model(statements: Sequence[st.Statement], start: Span, stance: str | None = None) -> st.Model:
@@ -103,8 +105,9 @@ class _Checker:
             scope = resolver.context.scope
             for statement in block.body:
                 with self.collecting():
-                    checked = list(self._statement(statement, block, resolver))
-                    body += [part for part in checked if self.symbols.check_size(part)]
+                    for part in self._statement(statement, block, resolver):
+                        self.symbols.check_size(part)
+                        body.append(part)
             is_a_second_leader = block.is_leader and block is not next(b for b in self.blocks if b.is_leader)
             if not block.each(st.Objective) and not is_a_second_leader:
                 raise mistake(f"`{block.name}` has no objective", block.span, "add `minimize ...` or `maximize ...`")
@@ -113,8 +116,7 @@ class _Checker:
     def _statement(self, statement: st.Statement, block: st.Block, outer: Resolver) -> Iterator[st.Statement]:
         inner, _ = outer.bind(getattr(statement, "scope", ()))
         scope = inner.context.scope
-        for clause in scope:
-            require_data(clause.condition if isinstance(clause, ex.Filter) else clause.domain, "an index set")
+        require_known_indices(scope)
         match statement:
             case st.Var():
                 if statement.prefer and not block.is_leader:
@@ -186,10 +188,13 @@ class _Checker:
         name = claim_name(name or f"line_{origin.span.line}", self.row_names)
         return st.Constraint(name, scope, left, op, right, span=origin.span)
 
+    def _bound(self, written: ex.Expr | None, endless: ex.Expr, inner: Resolver) -> ex.Expr | None:
+        if written is None or (written == endless and _INF.name not in self.symbols.declared):
+            return None
+        return inner.expect(written, role="a bound")
+
     def _var(self, var: st.Var, inner: Resolver) -> Iterator[st.Statement]:
-        endless = () if "inf" in self.symbols.declared else ((ex.Neg(ex.Name("inf")), ">="), (ex.Name("inf"), "<="))
-        written = (None if end in endless else end[0] for end in ((var.lower, ">="), (var.upper, "<=")))
-        lower, upper = (bound and inner.expect(bound, role="a bound") for bound in written)
+        lower, upper = self._bound(var.lower, ex.Neg(_INF), inner), self._bound(var.upper, _INF, inner)
         if isinstance(lower, ex.Num) and isinstance(upper, ex.Num) and lower.value > upper.value:
             raise mistake(f"the bounds of `{var.name}` are crossed: {lower.value:g} is above {upper.value:g}", var.span)
         if var.prefer and (var.kind != "binary" or var.prefer not in (ex.ZERO, ex.ONE)):

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 from hazdsl.checking.types import NUMBER, Type, Typed
 from hazdsl.ir.algebra import fresh_name
-from hazdsl.ir.expressions import DualRef, Expr, LetRef, Local, Reference, Scope, VarRef
+from hazdsl.ir.expressions import DualRef, Expr, Filter, LetRef, Local, Reference, Scope, VarRef
 from hazdsl.ir.statements import Mention
 from hazdsl.runtime.diagnostics import Span, mistake
 
@@ -80,9 +80,17 @@ class ArgumentResolver(Protocol):
     def within(self, **changes: object) -> Self: ...
 
 
+def first_decision(value: Expr) -> Reference | None:
+    return next((node for node in value.walk() if isinstance(node, VarRef | LetRef | DualRef)), None)
+
+
 def require_data(value: Expr, role: str, hint: str = "") -> Expr:
     """Refuse a value that depends on a decision. A chance statement about data alone is data."""
-    for node in value.walk():
-        if isinstance(node, VarRef | LetRef | DualRef):
-            raise mistake(f"{role} must follow from the data, but `{node.name}` is decided by solving", node.span, hint)
+    if node := first_decision(value):
+        raise mistake(f"{role} must follow from the data, but `{node.name}` is decided by solving", node.span, hint)
     return value
+
+
+def require_known_indices(scope: Scope) -> None:
+    for clause in scope:
+        require_data(clause.condition if isinstance(clause, Filter) else clause.domain, "an index set")

@@ -6,16 +6,18 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from hazdsl.checking.calls import resolve_distribution
-from hazdsl.checking.context import Context, Symbol, require_data
+from hazdsl.checking.context import Context, Symbol, first_decision, require_data, require_known_indices
 from hazdsl.checking.expressions import Resolver
 from hazdsl.checking.tables import check_table
 from hazdsl.checking.types import NUMBER, RANDOM, TEXT, Type, Typed, set_of
 from hazdsl.ir import expressions as ex
 from hazdsl.ir import statements as st
-from hazdsl.ir.algebra import bound_names
+from hazdsl.ir.algebra import bound_names, free_locals
+from hazdsl.ir.tuples import listed_sets
 from hazdsl.runtime.diagnostics import HazError, Span, did_you_mean, mistake
 
 LARGEST_EXPANSION = 100_000  # parts of one expression, with its lets and functions written out
+_AN_OUTPUT = "an output"
 _USE_LET = "a named expression with variables is a `let`"
 
 
@@ -27,7 +29,7 @@ class SymbolTable:
         self.declared: dict[str, tuple[st.Declaration, st.Block | None]] = {}
         for statement, block in self.placed:
             if isinstance(statement, st.Output) and statement.value:  # usable by name, if nothing else has it
-                as_let = st.Let(statement.name, statement.scope, statement.value, span=statement.span, note="an output")
+                as_let = st.Let(statement.name, statement.scope, statement.value, span=statement.span, note=_AN_OUTPUT)
                 self.declared.setdefault(statement.name, (as_let, block))
             elif isinstance(statement, st.Declaration) and not isinstance(
                 statement, st.Block | st.Constraint | st.Output
@@ -108,8 +110,7 @@ class SymbolTable:
         inner, _ = outer.bind(declaration.scope)
         depth = sum(isinstance(clause, ex.Binder) for clause in declaration.scope)
         declaration = replace(declaration, scope=inner.context.scope)
-        for clause in declaration.scope:
-            require_data(clause.condition if isinstance(clause, ex.Filter) else clause.domain, "an index set")
+        require_known_indices(declaration.scope)
         match declaration:
             case st.Var():
                 return self._symbol(declaration, inner, NUMBER, ex.VarRef)
@@ -173,6 +174,9 @@ class SymbolTable:
             found = set_of(element)
         elif isinstance(declaration, st.Param) and isinstance(declaration.value, ex.ListOf):
             value, found = _listed(declaration.value, inner, depth)
+            if depth > 1 and free_locals(*listed_sets(declaration.scope)):
+                hint = "list the indices as one set of tuples, as in `param c[(i, j) in A] = [4, 7]`"
+                raise mistake("the sets of a list cannot depend on one another", declaration.span, hint)
         else:
             value, found = inner.resolve(declaration.value)
             if not found.is_value and found.kind not in ("set", "tuple"):
@@ -199,20 +203,17 @@ class SymbolTable:
     def _named(self, checked: st.SetDecl | st.Param | st.Let, found: Type, inner: Resolver) -> Symbol:
         value = checked.value
         self._sizes[checked.name] = self.check_size(checked)
-        is_decided = any(isinstance(node, ex.VarRef | ex.LetRef | ex.DualRef) for node in value.walk())
-        if isinstance(checked, st.Let) and (is_decided or checked.note):  # an undefined output is null, not an error
+        is_output = checked.note == _AN_OUTPUT  # it is worked out with the plan, where what is undefined is null
+        if isinstance(checked, st.Let) and (is_output or first_decision(value)):
             self.lets.append(checked)
             return self._symbol(checked, inner, found, ex.LetRef)
         if isinstance(checked, st.SetDecl):
             require_data(value, f"the set `{checked.name}`")
         else:
             require_data(value, f"the parameter `{checked.name}`", _USE_LET)
-        is_setting = isinstance(checked, st.Param) and (bool(checked.scope) or found in (NUMBER, TEXT))
-        self.data.append(
-            checked
-            if is_setting or not isinstance(checked, st.Param)
-            else st.Let(checked.name, (), value, span=checked.span)
-        )
+        if isinstance(checked, st.Param) and not checked.scope and found not in (NUMBER, TEXT):
+            checked = st.Let(checked.name, (), value, span=checked.span)  # only a number or text can be a setting
+        self.data.append(checked)
         return self._symbol(checked, inner, found, ex.DataRef)
 
 

@@ -45,7 +45,8 @@ ARRAY_NAMES = {
     "problem.grounding": "OnRoute Term",
 }
 _OWN_NAMES = (
-    "model data pyo math inputs problem column value cell HERE PLACES add_single_level abs all any len list sum"
+    "model data pyo math inputs problem column value cell HERE PLACES single_level add_single_level "
+    "abs all any len list sum"
 )
 SCRIPT_NAMES = frozenset(" ".join([_OWN_NAMES, *RUNTIME_NAMES.values()]).split())
 # The attributes of a Pyomo model, and those that the script adds to it and to its other namespaces.
@@ -60,7 +61,7 @@ _MODEL_ATTRIBUTES = """
     nobjectives nvariables parent_block parent_component pprint preprocess private_data reclassify_component_type
     reconstruct register_private_data_initializer root_block set_suffix_value set_value solutions statistics
     to_dense_data transfer_attributes_from type unfix_all_vars valid_model_component valid_problem_types values write
-    Var Constraint Objective complementary products duals dual rc slack objective
+    Var Constraint Objective complementary products best_answers duals dual rc slack objective
 """
 MODEL_ATTRIBUTES = frozenset(_MODEL_ATTRIBUTES.split())
 

@@ -8,6 +8,7 @@ from hazdsl.ir.algebra import add, instantiate, is_negated, multiply, negate, to
 from hazdsl.ir.expressions import ONE, ZERO, Call, Expr, Num, VarRef
 from hazdsl.ir.statements import Var
 from hazdsl.ir.terms import Term
+from hazdsl.runtime.values.limits import MOST_ROOM
 
 Interval = tuple[Expr | None, Expr | None]  # None: no bound is known
 INFINITY = Call("infinity", ())
@@ -44,9 +45,14 @@ def highest_value(terms: list[Term], variables: Mapping[str, Var]) -> Expr | Non
     return add(*parts)
 
 
-def is_surely_finite(bound: Expr) -> bool:
-    """If not, it is finite only where the data give some coefficients the right sign."""
-    return INFINITY not in bound.walk()
+def is_too_wide(bound: Expr) -> bool:
+    """Whether it is written with a number that is likely to stand for no bound at all."""
+    return any(isinstance(part, Num) and abs(part.value) >= MOST_ROOM / 10 for part in bound.walk())
+
+
+def is_usable(bound: Expr | None) -> bool:
+    """Whether it can be a big-M: not too wide, and finite whatever signs the data give the coefficients."""
+    return bound is not None and INFINITY not in bound.walk() and not is_too_wide(bound)
 
 
 def lowest_value(terms: list[Term], variables: Mapping[str, Var]) -> Expr | None:

@@ -78,6 +78,18 @@ def row_terms(row: Constraint) -> list[Term]:
     return to_terms(subtract(small, large), row.scope)
 
 
+def with_row_terms(row: Constraint, terms: Iterable[Term]) -> Constraint:
+    """The reverse of `row_terms`. The row keeps its direction, on which the sign of its dual depends."""
+    if row.op == ">=":
+        return replace(row, left=ZERO, right=from_terms(terms))
+    return replace(row, left=from_terms(terms), right=ZERO)
+
+
+def with_objective_terms(objective: Objective, terms: Iterable[Term]) -> Objective:
+    """The reverse of `objective_terms`."""
+    return replace(objective, value=from_terms(terms if objective.sense == "minimize" else map(Term.negated, terms)))
+
+
 def objective_terms(objective: Objective, outer: Scope = ()) -> list[Term]:
     """The terms of what is minimized."""
     return to_terms(objective.value if objective.sense == "minimize" else negate(objective.value), outer)

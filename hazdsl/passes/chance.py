@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from hazdsl.ir import expressions as ex
 from hazdsl.ir.algebra import add, bound_names, free_locals, fresh_name, multiply, negate, rewrite, subtract, total
@@ -13,6 +14,14 @@ from hazdsl.ir.terms import to_terms
 from hazdsl.runtime.diagnostics import mistake
 
 _OPPOSITE = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
+
+
+class ChanceDemand(NamedTuple):
+    """`P(...) relation level`, from whichever side it was written."""
+
+    chance: ex.Expr
+    relation: str
+    level: ex.Expr
 
 
 @dataclass(frozen=True)
@@ -40,13 +49,12 @@ def replace_chances(model: Model) -> Model:
     return rewrite(_replace_tests(model), _as_number)
 
 
-def chance_demand(left: ex.Expr, op: str, right: ex.Expr) -> tuple[ex.Expr, str, ex.Expr] | None:
-    """If one side is `P(...)`: that side, then the comparison as read from it, then the other side."""
+def chance_demand(left: ex.Expr, op: str, right: ex.Expr) -> ChanceDemand | None:
     for chance, relation, level in ((left, op, right), (right, ex.MIRRORED.get(op), left)):
         if is_chance(chance) and relation in ("<=", ">="):
             if level.varies:
                 raise mistake("the probability in a chance statement must follow from the data", level.span)
-            return chance, relation, level
+            return ChanceDemand(chance, relation, level)
     return None
 
 
@@ -132,7 +140,9 @@ def _event(comparison: ex.Expr) -> _Event:
     if len(quantities) != 1 or not free_locals(quantities[0]) <= free_locals(comparison):
         hint = "declare their total as one `random` quantity, or use a table of scenarios" if quantities else ""
         raise mistake("an event must hold exactly one random quantity", comparison.span, hint)
-    small, large = (comparison.left, comparison.right)[:: 1 if comparison.op[0] == "<" else -1]
+    small, large = comparison.left, comparison.right
+    if comparison.op in (">", ">="):
+        small, large = large, small
     return _Event(comparison, quantities[0], *_split(subtract(small, large)))
 
 

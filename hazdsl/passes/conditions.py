@@ -24,11 +24,10 @@ from hazdsl.ir.algebra import (
     subtract,
     total,
 )
-from hazdsl.ir.bounds import highest_value, is_surely_finite
+from hazdsl.ir.bounds import highest_value, is_too_wide, is_usable
 from hazdsl.ir.statements import Block, Constraint, Model, Statement
 from hazdsl.ir.terms import row_terms
 from hazdsl.runtime.diagnostics import HazError, mistake
-from hazdsl.runtime.values.limits import MOST_ROOM
 
 MOST_WAYS = 256  # in which one condition can hold; each makes a row
 _TESTS = {"==": eq, "!=": ne, "<=": le, ">=": ge, "<": lt, ">": gt}
@@ -94,7 +93,7 @@ def _switched(row: Constraint, demands: tuple[_Demand, ...], block: Block, model
         if isinstance(room, ex.Num) and room.value <= 0:  # the bounds alone keep it, unless a script's user edits them
             if block.is_leader:
                 yield replace(side, rests_on_bounds=True)
-        elif can_multiply and not (room and is_surely_finite(room) and not is_too_wide(room)):
+        elif can_multiply and not is_usable(room):
             product = reduce(lambda so_far, d: ex.Binary("*", d.met, so_far, span=row.span), demands, side.left)
             yield replace(side, left=product, is_switched=True, note="it is multiplied by its condition")
         elif room:
@@ -114,11 +113,6 @@ def _sides(row: Constraint) -> Iterator[Constraint]:
     for op, small, large in (("<=", row.left, row.right), (">=", row.right, row.left)):
         if row.op in (op, "=="):
             yield replace(row, left=subtract(small, large), op="<=", right=ex.ZERO)
-
-
-def is_too_wide(bound: ex.Expr) -> bool:
-    """Whether it is written with a number that is likely to stand for no bound at all."""
-    return any(isinstance(part, ex.Num) and abs(part.value) >= MOST_ROOM / 10 for part in bound.walk())
 
 
 class _Reader:

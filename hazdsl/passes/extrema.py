@@ -8,7 +8,7 @@ from dataclasses import replace
 from hazdsl.ir import expressions as ex
 from hazdsl.ir.algebra import bound_names, claim_name, free_locals, multiply, needed_scope, negate, rebind, substitute
 from hazdsl.ir.statements import Block, Constraint, Model, Objective, Statement, Var
-from hazdsl.ir.terms import Term, from_terms, objective_terms, row_terms, to_terms
+from hazdsl.ir.terms import Term, from_terms, objective_terms, row_terms, to_terms, with_objective_terms, with_row_terms
 from hazdsl.runtime.diagnostics import HazError, mistake
 
 Branches = list[tuple[ex.Scope, ex.Expr]]
@@ -58,8 +58,7 @@ class _Remover:
         else:
             added, terms = self._with_variables(terms, self.block.scope, "")
             yield from added
-        value = from_terms(terms if objective.sense == "minimize" else map(Term.negated, terms))
-        yield replace(objective, value=value)
+        yield with_objective_terms(objective, terms)
 
     def _row(self, row: Constraint) -> Iterator[Statement]:
         terms = row_terms(row)
@@ -67,9 +66,11 @@ class _Remover:
         if not extremes:
             yield _plainly(row, row.scope)
             return
+        if row.op == "==":
+            raise _not_convex(extremes[0])
         self.rows_made += 1
-        if row.op == "==" or self.rows_made > MOST_ROWS:
-            raise _not_convex(extremes[0]) if row.op == "==" else mistake("this has too many `max` terms", row.span)
+        if self.rows_made > MOST_ROWS:
+            raise mistake("this has too many `max` terms", row.span)
         foldable = [term for term in extremes if not term.scope and not isinstance(term.factors[0], ex.VarRef)]
         must_fold = row.defines or row.condition
         if folded := next((term for term in foldable if must_fold or self._needs_folding(term)), None):
@@ -79,7 +80,7 @@ class _Remover:
             raise mistake("the worst case of a sum of `max` terms cannot be found exactly", stuck.span, hint)
         else:
             added, terms = self._with_variables(terms, row.scope, row.defines)
-            yield from (*added, replace(row, left=from_terms(terms), op="<=", right=ex.ZERO))
+            yield from (*added, with_row_terms(row, terms))
 
     def _fold(self, row: Constraint, rest: list[Term], term: Term) -> Iterator[Statement]:
         """`rest + k * max(branches) <= 0` says the same of each branch."""

@@ -25,9 +25,8 @@ from hazdsl.ir.algebra import (
     subtract,
     total,
 )
-from hazdsl.ir.bounds import Interval, extreme, highest_value, is_surely_finite, lowest_value
-from hazdsl.ir.terms import Term, from_terms, objective_terms, row_terms, to_terms
-from hazdsl.passes.conditions import is_too_wide
+from hazdsl.ir.bounds import Interval, extreme, highest_value, is_usable, lowest_value
+from hazdsl.ir.terms import Term, objective_terms, row_terms, to_terms, with_objective_terms, with_row_terms
 from hazdsl.passes.structure import is_discrete
 from hazdsl.runtime.diagnostics import mistake
 from hazdsl.runtime.values.blame import blame
@@ -79,12 +78,11 @@ class _Replacer:
     def _with_lines(self, statement: st.Statement, scope: ex.Scope, block: st.Block) -> st.Statement:
         if isinstance(statement, st.Objective):
             terms = [new for term in objective_terms(statement, scope) for new in self._lines(term, scope, block)]
-            value = from_terms(terms if statement.sense == "minimize" else map(Term.negated, terms))
-            return replace(statement, value=value)
+            return with_objective_terms(statement, terms)
         if isinstance(statement, st.Constraint) and statement.op != "==":
             only_if_needed = statement.condition is not None  # after `=>`, a variable with bounds serves better
             terms = [new for term in row_terms(statement) for new in self._lines(term, scope, block, only_if_needed)]
-            return replace(statement, left=from_terms(terms), op="<=", right=ex.ZERO)
+            return with_row_terms(statement, terms)
         return statement
 
     def _lines(self, term: Term, outer: ex.Scope, block: st.Block, only_if_needed: bool = False) -> list[Term]:
@@ -127,8 +125,7 @@ class _Replacer:
     def _range(self, argument: ex.Expr, scope: ex.Scope) -> Interval:
         terms = to_terms(argument, scope)
         low, high = (end(terms, self.variables) for end in (lowest_value, highest_value))
-        low, high = (end if end and is_surely_finite(end) and not is_too_wide(end) else None for end in (low, high))
-        return low, high
+        return low if is_usable(low) else None, high if is_usable(high) else None
 
     def _why_no_binaries(self, argument: ex.Expr, scope: ex.Scope, block: st.Block) -> str:
         """The end of a message, or nothing if the block can have them."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hazdsl.ir import expressions as ex
@@ -33,18 +33,7 @@ def replace_joint_chances(model: Model) -> Model:
 
     def convert(block: Block) -> Iterator[Statement]:
         for row in block.body:
-            demand = chance_demand(row.left, row.op, row.right) if isinstance(row, Constraint) else None
-            scenarios = demand and isinstance(row, Constraint) and _scenarios(demand[0], row.scope, model)
-            if not (demand and scenarios and isinstance(row, Constraint)):
-                yield row
-            elif demand[1] != ">=":
-                raise mistake("over scenarios, ask for `>=`: state the event that is to hold", row.span)
-            elif not block.is_leader:
-                raise mistake("a joint chance constraint needs binary variables, so it belongs in the leader", row.span)
-            elif block.stance == "pessimistic" and model.holds_followers(row):
-                raise mistake("a pessimistic joint chance constraint cannot hold followers' variables", row.span)
-            else:
-                yield from _rows(row, scenarios, demand[2], model, taken)
+            yield from _replaced(row, block, model, taken) if isinstance(row, Constraint) else [row]
 
     def as_figure(node: ex.Node, scope: ex.Scope) -> ex.Node:
         scenarios = _scenarios(node, scope, model) if is_chance(node) else None
@@ -58,6 +47,20 @@ def replace_joint_chances(model: Model) -> Model:
 
     model = replace(model, lets=with_figures(model.lets), outputs=with_figures(model.outputs))
     return model.with_blocks(block.holding(convert(block)) for block in model.blocks)
+
+
+def _replaced(row: Constraint, block: Block, model: Model, taken: set[str]) -> Iterable[Statement]:
+    demand = chance_demand(row.left, row.op, row.right)
+    scenarios = _scenarios(demand.chance, row.scope, model) if demand else None
+    if demand is None or scenarios is None:
+        return [row]
+    if demand.relation != ">=":
+        raise mistake("over scenarios, ask for `>=`: state the event that is to hold", row.span)
+    if not block.is_leader:
+        raise mistake("a joint chance constraint needs binary variables, so it belongs in the leader", row.span)
+    if block.stance == "pessimistic" and model.holds_followers(row):
+        raise mistake("a pessimistic joint chance constraint cannot hold followers' variables", row.span)
+    return _rows(row, scenarios, demand.level, model, taken)
 
 
 def _scenarios(chance: ex.Node, outer: ex.Scope, model: Model) -> Scenarios | None:
@@ -88,6 +91,7 @@ def _scenarios(chance: ex.Node, outer: ex.Scope, model: Model) -> Scenarios | No
 
 def _rows(row: Constraint, scenarios: Scenarios, level: ex.Expr, model: Model, taken: set[str]) -> Iterator[Statement]:
     event, scope, weight = scenarios
+    _check_known(scope)
     met = Var(claim_name(f"{row.name}_met", taken), row.scope + scope, "binary", ex.ZERO, ex.ONE, span=row.span)
     yield met
     for part in _comparisons(event, met.scope):
@@ -105,11 +109,18 @@ def _rows(row: Constraint, scenarios: Scenarios, level: ex.Expr, model: Model, t
     yield replace(row, left=total(multiply(weight, met.ref), scope), op=">=", right=needed)
 
 
+def _check_known(scope: ex.Scope) -> None:
+    for clause in scope:
+        if clause.varies:
+            raise mistake("a condition depends on a variable, so this cannot be solved exactly", clause.span)
+
+
 def _comparisons(event: ex.Expr, scope: ex.Scope) -> Iterator[Constraint]:
     """The event as rows with `<=`."""
     for part in conjuncts(event):
         match part:
             case ex.Reduce("all", body, inner):
+                _check_known(inner)
                 inner, renamed = rebind(inner, bound_names(scope))
                 yield from _comparisons(substitute(body, renamed), scope + inner)
             case ex.Binary("<=" | ">=" | "==" as op, left, right):

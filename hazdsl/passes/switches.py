@@ -10,16 +10,37 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hazdsl.ir import expressions as ex
-from hazdsl.ir.algebra import add, free_locals, multiply, subtract
+from hazdsl.ir.algebra import add, free_locals, instantiate, multiply, negate, rewrite, subtract
 from hazdsl.ir.statements import Block, Constraint, Model, Route, Var
 from hazdsl.ir.terms import Term, from_terms, row_terms
 from hazdsl.passes.routes import as_integer_program
 from hazdsl.passes.structure import is_discrete
+from hazdsl.runtime.diagnostics import mistake
 
 
 def find_switches(model: Model) -> Model:
     taken = model.names()
-    return replace(model, followers=tuple(_follower(block, model, taken) for block in model.followers))
+    followers = tuple(_follower(block, model, taken) for block in model.followers)
+    switches = {row.name for block in followers for row in block.each(Constraint) if row.gate}
+    written = {row.name: row for block in model.followers for row in block.each(Constraint) if row.name in switches}
+
+    def as_written(node: ex.Node) -> ex.Node:
+        if isinstance(node, ex.DualRef) and node.name in written:
+            return _written_dual(node, written[node.name], model)
+        return node
+
+    lets = tuple(rewrite(let, as_written) for let in model.lets)
+    outputs = tuple(rewrite(output, as_written) for output in model.outputs)
+    return replace(model, followers=followers, lets=lets, outputs=outputs)
+
+
+def _written_dual(dual: ex.DualRef, row: Constraint, model: Model) -> ex.Expr:
+    """The dual of a row as it was written, from that of its switch, which may be turned round or scaled."""
+    (arc_term,) = filter(model.holds_followers, row_terms(row))
+    if arc_term.scope:
+        raise mistake(f"`{row.name}` stands for a row on each arc of its sum, so it has no one dual", dual.span)
+    weight = instantiate(row, negate(arc_term.coef) if row.op == ">=" else arc_term.coef, dual.args)
+    return dual if weight == ex.ONE else ex.Binary("/", dual, weight, span=dual.span)
 
 
 class _NotASwitch(Exception):

@@ -50,9 +50,9 @@ def latex_text(text: str) -> str:
 
 
 def _name(name: str) -> str:
-    return (
-        f"\\{name}" if name in _GREEK else name if re.fullmatch("[A-Za-z]", name) else rf"\textit{{{latex_text(name)}}}"
-    )
+    if name in _GREEK:
+        return f"\\{name}"
+    return name if re.fullmatch("[A-Za-z]", name) else rf"\textit{{{latex_text(name)}}}"
 
 
 class _LatexWriter(ExpressionWriter):
@@ -80,6 +80,8 @@ class _LatexWriter(ExpressionWriter):
                 return _name(name)
             case ex.Domain(name, part):
                 return _name(f"{name}.{part}" if part else name)
+            case ex.DualRef(name, args):
+                return self(ex.Call("dual", (ex.Reference(name, args),)))
             case ex.Attr(ex.Index(_, args), name) | ex.Reference(name, args) if args and not isinstance(node, ex.Apply):
                 return f"{{{_name(name)}}}_{{{self.commas(args)}}}"
             case ex.Attr(base, name):
@@ -168,6 +170,8 @@ def _formula(statement: st.Statement) -> list[str]:
             return _pieces(value, rf"\text{{then }} \{sense[:3]} \quad")
         case st.Fix(_, target, value):
             return [latex(target), *_pieces(value, "=")]
+        case st.Assume(constraint, bound):
+            return [rf"\text{{assume }} {latex(ex.DualRef(constraint))}", *_pieces(bound, r"\le")]
         case st.Complementary(_, _, first, second):
             return [rf"0 \le {latex(first)}", *_pieces(second, r"\perp"), r"\ge 0"]
         case st.Product(_, _, result, switch, amount):

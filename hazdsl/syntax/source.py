@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hazdsl.runtime.diagnostics import Span, mistake
 
-LARGEST_MODEL_BYTES = 1_000_000
+MOST_CHARACTERS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Source:
 
     @classmethod
     def from_text(cls, text: str, name: str = "<model>", folder: Path = Path()) -> Source:
-        if len(text) > LARGEST_MODEL_BYTES:
-            raise mistake(f"a model may have at most {LARGEST_MODEL_BYTES:,} characters", Span(name))
+        if len(text) > MOST_CHARACTERS:
+            raise mistake(f"a model may have at most {MOST_CHARACTERS:,} characters", Span(name))
         text = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text.removeprefix("\ufeff").rstrip("\x1a")))
         return cls(name, text, folder)
 
@@ -34,7 +34,7 @@ class Source:
         name = name or str(path)
         try:
             with path.open("rb") as file:
-                raw = file.read(4 * LARGEST_MODEL_BYTES + 8)
+                raw = file.read(4 * MOST_CHARACTERS + 8)
         except OSError as error:
             raise mistake(f"cannot read {path}: {error.strerror}") from None
         return cls.from_text(_decode(raw, name), name, path.parent)

@@ -36,9 +36,11 @@ _SHORT_SENSES = {
     "max": "write `maximize`",
 }
 _OPERATORS = {"PLUS", "MINUS", "TIMES", "POWER", "DOT", "AND", "OR", "NOT_IN", "__ANON_0"}
-_DECLARATIONS = "extends data set param require table matrix network random function let output drop leader follower"
-_BLOCK_STATEMENTS = "var route coverage minimize maximize fix assume"
-_FIRST_WORDS = f"{_DECLARATIONS} {_BLOCK_STATEMENTS} pessimistic optimistic key factor".split()
+_DECLARATIONS = (
+    "extends data set param require table matrix network split random function let output drop leader follower"
+)
+_BLOCK_STATEMENTS = "var route coverage minimize maximize then answers fix assume"
+_FIRST_WORDS = f"{_DECLARATIONS} {_BLOCK_STATEMENTS} default pessimistic optimistic key factor".split()
 
 
 class _Bracket(NamedTuple):

@@ -86,6 +86,8 @@ class Program:
             self.statements[position] = replace(known, stance=stance, scope=scope)
         placed: set[Key | None] = {None}
         for statement in block.body:
+            if block.name not in self._bodies():
+                raise mistake(f"`{block.name}` has been dropped inside its own block", statement.span)
             self._place(statement, block.name, is_first=_key(statement, block.name) not in placed)
             placed.add(_key(statement, block.name))
 

@@ -110,9 +110,6 @@ def _obstacles(compiled: Compiled) -> Iterator[tuple[str, Span]]:
             yield "it has no form for a big-M that rests on a route or on a coverage factor", statement.span
     for block in model.followers:
         yield from _follower_obstacles(model, block)
-    for fix in (fix for block in model.blocks for fix in block.each(st.Fix)):
-        if model.holds_followers(fix.target):
-            yield "it cannot `fix` a follower's variable; write a constraint of the follower", fix.span
 
 
 def _unknown_parts(node: ex.Node, span: Span) -> Iterator[tuple[str, Span]]:
@@ -137,11 +134,6 @@ def _follower_obstacles(model: st.Model, block: st.Block) -> Iterator[tuple[str,
         for node in model.walk():
             if isinstance(node, ex.DualRef) and node.name in gates:
                 yield "it does not report the duals of a route's constraints", node.span
-        if len(block.each(st.Var)) > 1 or not all(row.gate for row in block.each(st.Constraint)):
-            yield f"`{block.name}` is more than a shortest route", block.span
-    for var in block.each(st.Var):
-        if var.kind != "continuous" and not block.each(st.Route):
-            yield f"`{var.name}` is a follower's whole variable, so duality cannot speak for it", var.span
     for var in filter(is_continuous, cost_variables(model, block)):
         if model.leader.stance == "pessimistic":
             cause = f"the continuous `{var.name}` is in the costs of `{block.name}`"

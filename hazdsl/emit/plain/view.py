@@ -302,4 +302,4 @@ class PlainView(Features):
         if not output.scope:
             return rule
         entry = f"{{'index': list(map(key_of, [{self.py.parameters(output.scope)}])), 'value': figure({rule})}}"
-        return f"lambda: [{self.each(entry, output.scope)}]"
+        return f"lambda: [{entry} {self.value.loops(output.scope)}]"
