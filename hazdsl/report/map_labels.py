@@ -69,7 +69,10 @@ class Lettering:
         clearance, options = 12 if strong else 7 * self.geometry.weight**0.5, []
         across = (at[0] - self.home.left) * self.home.zoom  # it must fit into the first view, if its node is there
         across = across if 0 <= across <= self.geometry.width else at[0]
-        for heading in _gaps(headings):
+        tried = _gaps(headings)
+        if strong:
+            tried += [-math.pi / 2, math.pi / 2]  # at the map's edge, a name to one side is pushed onto its symbol
+        for heading in tried:
             dx, dy = _offset(heading, half, clearance)
             dx = min(max(dx, half + 2 - across), self.geometry.width - half - 2 - across)
             cells = [_cells(at[0] * 2**level + dx, at[1] * 2**level + dy, half) for level in range(ZOOM_LEVELS)]

@@ -93,3 +93,17 @@ def test_several_kinds_of_closure_are_told_apart_by_their_labels(city, label, na
     data["effects"]["parts"] = [closures, closures | {"variable": "late"}]
     data["labels"]["late"] = label
     assert [part.name for part in Headline(data).parts] == names
+
+
+def test_a_plan_that_breaks_a_rule_says_so_first(city):
+    broken = hazdsl.evaluate(hazdsl.load("mcv"), city, settings={"H": 4})
+    assert repr(broken).startswith("The plan breaks a rule, and cuts risk by")
+    assert "<h1>The plan breaks a rule" in render_page(Runs.of(broken.data))
+
+
+def test_a_site_at_the_edge_of_the_map_keeps_its_name(city):
+    data = copy.deepcopy(city.data)
+    network, site = data["networks"]["roads"], data["sites"]["team"][0]
+    network["node_names"] = {site: "The Old Harbour Station"}
+    next(node for node in network["nodes"] if node["id"] == site)["x"] = -1000
+    assert [label.level for label in scene_of(data).labels if label.text == "The Old Harbour Station"] == [0]

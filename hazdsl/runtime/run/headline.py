@@ -136,12 +136,13 @@ class Headline:
         before, after, aim = self.before, self.after, self.aim.text
         if before is None or after is None:
             return ""
+        plan = "The plan breaks a rule, and" if self.result.get("broken") else "The plan"
         if is_same(before, after):
-            return f"The plan leaves {aim} as it is"
+            return f"{plan} leaves {aim} as it is"
         verb = "cuts" if after < before else "raises"
         if before <= 0 or after < 0 or after > 10 * before:
-            return f"The plan {verb} {aim} to {rounded(after)}"
-        return f"The plan {verb} {aim} by {in_percent(abs(after / before - 1))}"
+            return f"{plan} {verb} {aim} to {rounded(after)}"
+        return f"{plan} {verb} {aim} by {in_percent(abs(after / before - 1))}"
 
     @property
     def parts(self) -> list[Part]:
@@ -224,9 +225,10 @@ class Headline:
         rules = [(network, rule) for network in networks for rule in network["coverage"]]
         if len(sited) != 1 or len(rules) != 1 or not _covers_all_in_use(*rules[0]):
             return ""
-        return (
-            f"Every road in use is already covered, at a factor of 1, so more {sited[0]} would cover no more of them."
+        covered = (
+            f"Every road in use is already covered, at a factor of 1, so more {sited[0]} would cover no more of them"
         )
+        return f"{covered}, though they might allow other routes."
 
     def sentences(self) -> list[str]:
         lines = []
