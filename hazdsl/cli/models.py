@@ -6,6 +6,7 @@ import argparse
 import textwrap
 from itertools import takewhile
 
+from hazdsl.ir.expressions import Name
 from hazdsl.ir.statements import Param
 from hazdsl.syntax.parser import parse
 from hazdsl.syntax.printer import show
@@ -25,8 +26,13 @@ def run(args: argparse.Namespace) -> int:
     for name in library_names():
         source = find_source(name)
         summary = " ".join(line.lstrip("# ") for line in takewhile(lambda line: line.startswith("#"), source.lines))
-        parameters = [f"{s.name}={show(s.value)}" for s in parse(source) if isinstance(s, Param) and not s.scope]
+        scalars = [s for s in parse(source) if isinstance(s, Param) and not s.scope]
+        parameters = [f"{s.name}={show(s.value)}" for s in scalars if not _is_derived(s)]
         lines = textwrap.wrap(summary, 120 - width) + textwrap.wrap("  ".join(parameters), 120 - width)
         print(name.ljust(width) + f"\n{' ' * width}".join(lines))
     print(f"\n{FOOTER}")
     return 0
+
+
+def _is_derived(parameter: Param) -> bool:
+    return any(isinstance(node, Name) for node in parameter.value.walk())

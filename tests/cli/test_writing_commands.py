@@ -72,6 +72,7 @@ def test_init_gives_a_model_that_checks_and_never_overwrites(cli):
 def test_models_lists_each_with_its_parameters(cli):
     out = cli("models")[1]
     assert re.findall(r"^([a-z_]+)  ", out, re.MULTILINE) == library_names() and "w=0.5" in out
+    assert "most_toll=0" in out and "toll_ceiling" not in out
 
 
 def test_explain_shows_the_dual_and_counts_what_is_built(cli, tmp_path):
