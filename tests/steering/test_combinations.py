@@ -42,6 +42,15 @@ def test_an_overlay_against_the_general_method(seed, stance, overlay):
     assert found.status == general.status and found.objective == pytest.approx(general.objective, rel=1e-6, abs=1e-15)
 
 
+def test_backup_coverage_beside_a_row_on_routes_where_a_wish_is_cut_off_whole():
+    town, (settings, _) = small_town(12), draw_settings(12)
+    settings |= {"most_toll": 4, "may_close": 0} | OVERLAYS["backup"] | OVERLAYS["detour_limit"]
+    model = hazdsl.load("mcn", variants=["tolls", "backup", "detour_limit"], stance="pessimistic")
+    found, general = (model.using(method=way).solve(None, settings, town.tables) for way in ("auto", "duality"))
+    assert (found.data["method"], found.status) == ("steering", general.status)
+    assert found.objective == pytest.approx(general.objective, rel=2e-4)
+
+
 @quick(3)
 @given(SEEDS, STANCES, st.sampled_from([10**9, 0]))
 def test_as_if_the_network_were_larger(seed, stance, large_from):

@@ -150,7 +150,7 @@ class FirstSearch:
                 if search.finished or self.model.size > SMALL or not wishing.closes(wishing.bound):
                     return
                 unsettled = min(unsettled, wishing.bound)
-                cut = Cut.of(self.model, wish, [], range(len(wish.routes)), self._binaries(np.arange(len(wish.values))))
+                cut = Cut.of(self.model, wish, [], range(len(wish.routes)), self._binary_decisions())
             if cut.leaves_nothing:
                 search.raise_bound(min(unsettled, search.objective))
                 return
@@ -198,6 +198,14 @@ class FirstSearch:
                 columns = np.union1d(rest, rule.sites)
         binaries = self._binaries(columns)
         return binaries if len(binaries) == self.model.is_free[columns].sum() else None
+
+    def _binary_decisions(self) -> Ints:
+        """Coverage is left out: it follows from the sites, and no row may gain from less of it."""
+        problem = self.model.problem
+        columns = np.arange(len(problem.lower))
+        for rule in problem.coverages:
+            columns = np.setdiff1d(columns, np.append(rule.covered, rule.factor))
+        return self._binaries(columns)
 
     def _binaries(self, columns: Ints) -> Ints:
         problem = self.model.relaxed
