@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from towns import quick
 
 import hazdsl
+from hazdsl.runtime.run import evidence
 
 # Two tolls, s and t. Each road charges them at its own rates, and lorries pay double.
 MODEL = """
@@ -191,3 +192,16 @@ def test_tolls_need_no_bound_beside_constraints_on_routes_or_closures_or_under_d
         check(case, domain, stance, variant, method)
 
     agrees()
+
+
+def test_what_the_general_method_claims_in_its_place_is_doubted_as_much(monkeypatch):
+    """As for a model that is too large to solve in fractions, and whose second solve comes to no end."""
+    monkeypatch.setattr(evidence, "SMALL", 0)
+    monkeypatch.setattr(evidence, "solve_in_floats", lambda search, seconds: evidence.Finding())
+    names = "from", "to", "length", "hazard", "at_s", "at_t"
+    roads = [("A", "B", 1, 1, 1, 0), ("A", "B", 4, 2, 0, 0), ("A", "B", 3, 10**13, 0, 1), ("B", "C", 1, 3, 0, 0)]
+    links = [dict(zip(names, road, strict=True)) | {"bridge": 0} for road in roads]
+    trips = [{"id": 1, "origin": "A", "destination": "C", "count": 1, "times": 1}]
+    result = Case(links, trips, {"most_hazard": 6}).solve(model_of(">= 0", "optimistic", "safety"))
+    assert (result.data["method"], result.status, result.objective) == ("pricing", "feasible", pytest.approx(3))
+    assert any("the numbers cannot decide" in note for note in result.notes)

@@ -57,6 +57,7 @@ class Pricing(Method):
                 raise
             search.notes.append(f"the gap stays open: {error.diagnostics[0].message}")
         else:
+            self.rests_on_solver = True
             general.solve(search)
 
     def _solve(self, search: Search) -> None:
