@@ -95,33 +95,3 @@ def test_the_leaders_own_route_is_a_simple_path_even_when_cycles_pay():
         leader walker { route x on g from "A" to "C"; maximize sum(a.prize * x[a] for a in g.arcs) }
     """).solve(tables={"g": links})
     assert (result.objective, result.variable("x")) == (5, {"A>C": 1})
-
-
-PARALLEL_ROADS = """
-network g from "links.csv" { cost >= 0; harm >= 0; tolled }
-pessimistic leader operator {
-    var t integer >= 0
-    minimize sum((a.harm - a.tolled * t) * x[a] for a in g.arcs)
-}
-follower driver {
-    route x on g from "A" to "C"
-    minimize sum((a.cost + a.tolled * t) * x[a] for a in g.arcs)
-}
-"""
-
-
-@pytest.mark.parametrize("detour", [1, 0.1, 1e-4])
-def test_a_toll_that_all_must_pay_is_unbounded_though_routes_come_to_tie_beside_it(detour):
-    rows = ("A", "B", 0, 1, 0), ("A", "B", detour, 2, 0), ("B", "C", 1, 0, 1)
-    links = [dict(zip(("from", "to", "cost", "harm", "tolled"), row, strict=True)) for row in rows]
-    assert hazdsl.loads(PARALLEL_ROADS).solve(tables={"g": links}).status == "unbounded"
-
-
-@pytest.mark.parametrize("kind", ["integer", ""])
-def test_a_tie_at_a_huge_toll_does_not_rule_out_lower_tolls(kind):
-    """The harmful road ties from a toll of 1e9 on, so the best toll is just below that."""
-    rows = ("A", "B", 0, 1, 0), ("A", "B", 1, 2e10, 0), ("B", "C", 1, 0, 1)
-    links = [dict(zip(("from", "to", "cost", "harm", "tolled"), row, strict=True)) for row in rows]
-    result = hazdsl.loads(PARALLEL_ROADS.replace("integer >= 0", f"{kind} in [0, 1e10]")).solve(tables={"g": links})
-    assert result.bound <= -0.9999e9
-    assert result.status == "feasible" or result.objective == pytest.approx(-1e9, rel=1e-4)

@@ -6,6 +6,8 @@ worst for the objective. When one is found broken, everything but the leader's c
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hazdsl.runtime.methods.general.disjunctions import Disjunction
@@ -16,14 +18,16 @@ from hazdsl.runtime.problem.answers import Answers, FollowerUnsolved, NoAnswer, 
 from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem
 from hazdsl.runtime.problem.verify import weights_in_row
 
+Side = tuple[int, int]  # a row of the leader, and 1, or -1 for the other side of an equation
+
 
 class AnswerCopies:
     def __init__(self, single: SingleLevel, problem: Problem, noise: float) -> None:
         self.single, self.problem, self.noise = single, problem, noise
         self.original, self.original_pairs = single.milp.copy(), list(single.pairs)
         self.pessimistic = problem.stance == "pessimistic"
-        # For a row and a direction, where its answers stand among the MILP's columns.
-        self.columns: dict[tuple[int, int], Ints] = {(OBJECTIVE_ROW, 1): single.columns}
+        # For each side that has its own answers, where they stand among the MILP's columns.
+        self.columns: dict[Side, Ints] = {(OBJECTIVE_ROW, 1): single.columns}
 
     def objections(self, solution: Floats) -> list[Disjunction] | None:
         """None says that a copy was added instead, so the MILP must be solved again."""
@@ -46,9 +50,43 @@ class AnswerCopies:
         if found or not self.pessimistic or len(known) < len(answers):
             return found
         if broken := self._most_broken(values, known):
-            self.columns[broken] = self._copy()
+            self.add_copy(broken)
             return None
         return []
+
+    def rising_side(self, near: Floats, far: Floats) -> Side | None:
+        """One that is higher at `far` than at `near`, at its worst answers. Those without a copy come first."""
+        if not self.pessimistic:
+            return None
+        for side in sorted(self._sides(), key=self.columns.__contains__):
+            before, after = (self._worst_amounts(side, solution[self.single.columns]) for solution in (near, far))
+            if before is None or after is None or (after - before).sum() > self.noise * np.abs(after - before).sum():
+                return side
+        return None
+
+    def _sides(self) -> Iterator[Side]:
+        """Of the leader's constraints that hold a follower's variable."""
+        terms = self.problem.leader_terms
+        for row in np.unique(terms.row[(terms.variable != ABSENT) & (terms.row != OBJECTIVE_ROW)]).tolist():
+            yield row, 1
+            if self.problem.equality[row]:
+                yield row, -1
+
+    def _worst_amounts(self, side: Side, values: Floats) -> Floats | None:
+        """Its terms at the answers that are worst for it. None if those have no limit, or cannot be found."""
+        (row, sign), problem, values = side, self.problem, values.copy()
+        for number, follower in enumerate(problem.followers):
+            weights = sign * weights_in_row(problem, number, row, values)
+            if not weights.any():
+                continue
+            try:
+                worst = optimal_answers(problem, number, values).highest(weights)
+            except NoAnswer:
+                return None
+            if worst is None:
+                return None
+            values[follower.columns] = worst
+        return sign * problem.row_terms(row).amounts(values)
 
     def _answers_of(self, number: int, values: Floats) -> Answers | None:
         try:
@@ -56,26 +94,24 @@ class AnswerCopies:
         except NoAnswer:
             return None
 
-    def _most_broken(self, values: Floats, answers: list[Answers]) -> tuple[int, int] | None:
-        problem, terms = self.problem, self.problem.leader_terms
-        excesses = {}
-        for row in np.unique(terms.row[terms.variable != ABSENT]).tolist():
+    def _most_broken(self, values: Floats, answers: list[Answers]) -> Side | None:
+        problem, excesses = self.problem, {}
+        for row, sign in self._sides():
+            if (row, sign) in self.columns:
+                continue
             amounts = problem.row_terms(row).amounts(values)
-            for sign in (1, -1) if problem.equality[row] else (1,):
-                if (row, sign) in self.columns:
-                    continue
-                excess, size = sign * amounts.sum(), np.abs(amounts).sum()
-                for number, own in enumerate(answers):
-                    weights = sign * weights_in_row(problem, number, row, values)
-                    if (worst := own.highest(weights)) is None:
-                        return row, sign
-                    gain = weights @ (worst - values[problem.followers[number].columns])
-                    excess, size = excess + gain, size + abs(gain)
-                if excess > self.noise * size:
-                    excesses[row, sign] = excess / size
+            excess, size = sign * amounts.sum(), np.abs(amounts).sum()
+            for number, own in enumerate(answers):
+                weights = sign * weights_in_row(problem, number, row, values)
+                if (worst := own.highest(weights)) is None:
+                    return row, sign
+                gain = weights @ (worst - values[problem.followers[number].columns])
+                excess, size = excess + gain, size + abs(gain)
+            if excess > self.noise * size:
+                excesses[row, sign] = excess / size
         return max(excesses, key=excesses.__getitem__, default=None)
 
-    def _copy(self) -> Ints:
+    def add_copy(self, side: Side) -> None:
         original, milp = self.original, self.single.milp
         copied = np.ones(len(original.lower), bool)
         copied[self.single.columns[self.problem.owner == LEADER]] = False
@@ -95,4 +131,4 @@ class AnswerCopies:
             upper[touched],
         )
         self.single.pairs += [(int(twin[first]), int(twin[second])) for first, second in self.original_pairs]
-        return twin[self.single.columns]
+        self.columns[side] = twin[self.single.columns]

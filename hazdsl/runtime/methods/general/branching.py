@@ -13,11 +13,11 @@ from hazdsl.runtime.methods.general.answer_copies import AnswerCopies
 from hazdsl.runtime.methods.general.disjunctions import Condition, Disjunction, add_as_rows, possible_conditions
 from hazdsl.runtime.methods.general.node_solvers import Listener, NodeSolver
 from hazdsl.runtime.methods.general.objections import Objector
-from hazdsl.runtime.methods.general.rays import improving_ray
+from hazdsl.runtime.methods.general.rays import changes_followers_costs, changes_worst_answers, improving_ray
 from hazdsl.runtime.methods.general.single_level import SingleLevel
 from hazdsl.runtime.methods.general.strict import CLOSURE, NO_DEPTH, Margin, deepest, margins_for, with_conditions
 from hazdsl.runtime.methods.search import Search
-from hazdsl.runtime.numerics import ABSENT, Floats
+from hazdsl.runtime.numerics import Floats
 from hazdsl.runtime.problem.problem import LEADER, Problem
 from hazdsl.runtime.problem.verify import Plan
 from hazdsl.runtime.solvers.big_m import leaks
@@ -26,8 +26,9 @@ from hazdsl.runtime.solvers.solver import solve_reliably
 from hazdsl.runtime.solvers.stopping import stopping_when
 
 MOST_NO_GOOD_CUTS = 50
-DISTANCES_ALONG_RAY = 1.0, 1e3
-DISTANCES_WHERE_COSTS_CHANGE = 1.0, 1e3, 1e6, 1e9, 1e12, 1e15, 1e18, 1e21
+MOST_RETRIES = 50  # of a branch whose interior keeps giving plans that are only a little better
+NEAR_ALONG_RAY = 1.0, 1e3
+FAR_ALONG_RAY = 1.0, 1e3, 1e6, 1e9, 1e12, 1e15, 1e18, 1e21
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Branch:
     intervals: tuple[Interval, ...] = ()
     conditions: tuple[Condition, ...] = ()
     answered: frozenset[Disjunction] = frozenset()
+    retries: int = 0
 
     @property
     def is_strict(self) -> bool:
@@ -252,7 +254,9 @@ class _BranchingSearch:
             return None
         if self._approach(branch, values, is_optimum=False):
             return None
-        return self._queue(branch) if search.objective < cutoff else self._exclude_or_leave(branch, boundary)
+        if search.objective < cutoff and branch.retries < MOST_RETRIES:
+            return self._queue(replace(branch, retries=branch.retries + 1))
+        return self._exclude_or_leave(branch, boundary)
 
     def _approach(self, branch: Branch, values: Floats, is_optimum: bool = True) -> bool:
         """Try plans with these whole values, ever nearer to the ties. True if that deals with the branch."""
@@ -276,7 +280,11 @@ class _BranchingSearch:
         return True
 
     def _follow_ray(self, branch: Branch, milp: Milp, point: Floats) -> None:
-        """The same rows are tight all along a ray, so if its points are plans, the model is unbounded."""
+        """The same rows are tight all along a ray, so if its points are plans, the model is unbounded.
+
+        While the ray leaves the coefficients of the answers alone, a worst case is concave along it, so two points
+        tell: what does not rise between them never will.
+        """
         if branch.is_strict:
             inside = self.solver.solve(deepest(milp, branch.conditions, math.inf))
             if inside.bound >= -NO_DEPTH:
@@ -285,26 +293,25 @@ class _BranchingSearch:
         ray = improving_ray(milp, point)
         if ray is None:
             return self._leave(branch)
-        changes_costs = self._changes_followers_costs(ray)
-        distances = DISTANCES_WHERE_COSTS_CHANGE if changes_costs else DISTANCES_ALONG_RAY
+        changes_costs = changes_followers_costs(self.problem, ray[self.single.columns])
+        goes_far = changes_costs or changes_worst_answers(self.problem, ray[self.single.columns])
+        points = [point + distance * ray for distance in (FAR_ALONG_RAY if goes_far else NEAR_ALONG_RAY)]
         plans: list[Plan] = []
-        for distance in distances:
-            values = point + distance * ray
+        for values in points:
             plans.append(self._offer(values))
             if self._branch_on_pair(branch, values):
                 return None
             if changes_costs and len(plans) > 1:
-                continue  # far out, answers tie by the tolerance alone, and a cut made for such a tie loses plans
+                continue  # far out, rounding hides the differences in cost that a cut would rest on
             if self._object(branch, values, plans[-1]):
                 return None
         falls = all(later.objective < earlier.objective for earlier, later in itertools.pairwise(plans))
-        if falls and all(plan.verified for plan in plans):
+        if not (falls and all(plan.verified for plan in plans)):
+            return self._leave(branch) if goes_far else self._exclude_or_leave(branch, point)
+        rising = None if goes_far else self.copies.rising_side(*points)
+        if rising is None:
             self.search.unbounded = True
-            return self._leave(branch)
-        return self._leave(branch) if changes_costs else self._exclude_or_leave(branch, point)
-
-    def _changes_followers_costs(self, ray: Floats) -> bool:
-        terms = self.problem.terms
-        costs = np.isin(terms.row, [f.objective for f in self.problem.followers]) & (terms.variable != ABSENT)
-        costs |= np.isin(terms.row, [f.objective for f in self.problem.followers if f.share])
-        return bool(np.append(ray[self.single.columns], 0.0)[terms.factors[costs]].any())
+        elif rising not in self.copies.columns:
+            self.copies.add_copy(rising)
+            return self._queue(branch)
+        return self._leave(branch)

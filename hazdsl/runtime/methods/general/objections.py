@@ -4,6 +4,9 @@ The single-level model lets the leader pick among optimal answers. If an answer 
 `d` at no cost to the follower and hurt a pessimistic leader, then in any plan `d` is blocked by one of the
 follower's rows, or it costs the follower something, or it does not hurt. An answer that is not optimal, or a
 route with a cycle, is objected to in the same way.
+
+The single-level model holds only answers that are exactly optimal. So a `d` that does cost something, and ties only
+because the leader has made all costs huge, gives no cut: with `y` gone, nothing would be left of that decision.
 """
 
 from __future__ import annotations
@@ -22,6 +25,8 @@ from hazdsl.runtime.problem.terms import joined_terms
 from hazdsl.runtime.problem.verify import weights_in_row
 
 CLEARLY_WITHIN = 1e-5  # of its ceiling, so that no solver's tolerance takes a route to be beyond it
+# Times a strict condition's own numbers. One found at huge values must still tell apart plans at small ones.
+LARGEST_SCALE = 1e6
 
 
 class Objector:
@@ -44,22 +49,7 @@ class Objector:
             return None
         if self.problem.followers[number].share:
             return None if row is None else self._to_near_answer(number, row, sign)
-        directions = Directions(self.problem, number, self.values, self.noise)
-        is_optimal = isinstance(answers, LinearAnswers) and directions.is_among(answers)
-        if not is_optimal and (direction := directions.cheaper()) is not None:
-            length = float(np.abs(directions.program.cost) @ np.abs(direction))
-            no_saving = self._saves_nothing(number, direction, 0.5 * _tie_of(length))
-            return (*self._linear_blocks(number, directions, direction), *no_saving, *self._changes())
-        if row is None or not isinstance(answers, LinearAnswers):
-            return None
-        weights = sign * weights_in_row(self.problem, number, row, self.values)
-        if not weights[answers.flexible].any() or (direction := directions.tied_and_higher(answers, weights)) is None:
-            return None
-        length = float(np.abs(directions.program.cost) @ np.abs(direction))
-        least_length = float(self._cost_sizes(number)[0] @ np.abs(direction))
-        costly = self._costs_something(number, direction, length, 0.5 * least_length)
-        harmless = self._harmless(number, row, sign * direction)
-        return (*self._linear_blocks(number, directions, direction), harmless, *costly, *self._changes())
+        return self._to_linear_answer(number, answers, row, sign)
 
     def to_row(self, row: int) -> Disjunction | None:
         """A row of whole variables that only the solver's tolerance let pass: one of them must change."""
@@ -74,6 +64,28 @@ class Objector:
         self.frozen = columns
         return tuple(self._changes())
 
+    def _to_linear_answer(self, number: int, answers: Answers | None, row: int | None, sign: int) -> Disjunction | None:
+        directions = Directions(self.problem, number, self.values, self.noise)
+        cost = directions.program.cost
+        is_optimal = isinstance(answers, LinearAnswers) and directions.is_among(answers)
+        if not is_optimal and (direction := directions.cheaper()) is not None:
+            length = float(np.abs(cost) @ np.abs(direction))
+            no_saving = self._saves_nothing(number, direction, 0.5 * _tie_of(length))
+            return (*self._linear_blocks(number, directions, direction), *no_saving, *self._changes())
+        if row is None or not isinstance(answers, LinearAnswers):
+            return None
+        weights = sign * weights_in_row(self.problem, number, row, self.values)
+        if not weights[answers.flexible].any() or (direction := directions.tied_and_higher(answers, weights)) is None:
+            return None
+        length = float(np.abs(cost) @ np.abs(direction))
+        least_length = float(self._cost_sizes(number)[0] @ np.abs(direction))
+        saving = self._cost_of(number, -direction)
+        if _is_fixed_loss(saving, least_length):
+            return self._split_at_tie(saving, self._cost_of(number, np.sign(cost) * np.abs(direction)))
+        costly = self._strictly(saving, length, 0.5 * least_length)
+        harmless = self._harmless(number, row, sign * direction)
+        return (*self._linear_blocks(number, directions, direction), harmless, *costly, *self._changes())
+
     def _to_route(self, number: int, answers: RouteAnswers, row: int | None, sign: int) -> Disjunction | None:
         columns = self.problem.followers[number].columns
         answer = self.values[columns]
@@ -87,17 +99,21 @@ class Objector:
             return None
         direction = worst - answer
         least_length = float(self._cost_sizes(number)[0] @ self._held_arcs(number, direction))
-        costly = self._costs_something(number, direction, answers.length, least_length)
-        costly += self._too_short_to_tie(number, answer, direction, least_length)
+        saving = self._cost_of(number, -direction)
+        if _is_fixed_loss(saving, least_length) and (length := self._cost_of(number, answer)).columns:
+            return self._split_at_tie(saving, length)
+        costly = self._strictly(saving, answers.length, least_length)
         harmless = self._harmless(number, row, sign * direction)
         return (*self._route_blocks(number, answers, direction), harmless, *costly, *self._changes())
 
-    def _too_short_to_tie(self, number: int, answer: Floats, direction: Floats, least_length: float) -> list[Condition]:
-        """A detour of a fixed cost ties only while the leader keeps the route a billion times as dear."""
-        detour, length = (self._along(self._costs(number), number, way) for way in (direction, answer))
-        if detour.columns or not length.columns or detour.constant <= TIE_TOLERANCE * least_length:
-            return []
-        return [*self._leaves(number), replace(length, constant=length.constant - detour.constant / TIE_TOLERANCE)]
+    def _split_at_tie(self, saving: Condition, length: Condition) -> Disjunction | None:
+        """It cuts nothing off, but parts the decisions at which `length` makes a tie of a fixed loss from the rest."""
+        self.frozen = set()
+        if not length.columns:
+            return None
+        longest = -0.99999 * saving.constant / TIE_TOLERANCE
+        shorter = replace(length, constant=length.constant - longest)
+        return shorter, Condition(shorter.columns, tuple(-coef for coef in shorter.coefs), -shorter.constant)
 
     def _worse_route(self, number: int, answers: RouteAnswers, row: int, sign: int) -> Floats | None:
         weights = sign * weights_in_row(self.problem, number, row, self.values)
@@ -134,6 +150,8 @@ class Objector:
             return self._to_long_route(number)
         if row is None or (worst := self._worse_route(number, answers, row, sign)) is None:
             return None
+        if split := self._split_at_ceiling(number, worst):
+            return split
         direction = worst - answer
         terms = self.problem.coupling_terms[number]
         terms = terms[terms.row == row]
@@ -144,6 +162,17 @@ class Objector:
             harmless = [*self._leaves(number), self._harmless(number, row, sign * direction)]
         closed = self._closes(number, answers, worst)
         return (*closed, *harmless, *self._too_long(number, worst, answers.length), *self._changes())
+
+    def _split_at_ceiling(self, number: int, route: Floats) -> Disjunction | None:
+        """For a route that is a fixed amount beyond its ceiling, which ties only while the ceiling is huge."""
+        follower = self.problem.followers[number]
+        twin = self.problem.followers[follower.best].columns
+        best = (1 + follower.share) * self.values[twin]
+        excess = _at(_at(self._beyond_ceiling(number), follower.columns, route), twin, self.values[twin])
+        room, ceiling = self._linear(excess, -excess.coef), self._cost_of(follower.best, best)
+        self.frozen = set()
+        least_ceiling = float(self._cost_sizes(number)[0] @ best)
+        return self._split_at_tie(room, ceiling) if _is_fixed_loss(room, least_ceiling) else None
 
     def _leaves(self, number: int) -> list[Condition]:
         """The conditions that say that a route is another one than now."""
@@ -186,6 +215,9 @@ class Objector:
         terms = self.problem.follower_terms[number]
         return terms[(terms.row == self.problem.followers[number].objective) & (terms.variable != ABSENT)]
 
+    def _cost_of(self, number: int, direction: Floats) -> Condition:
+        return self._along(self._costs(number), number, direction)
+
     def _cost_sizes(self, number: int) -> tuple[Floats, Floats]:
         """The least and the greatest size that each of the follower's costs can have."""
         costs, columns = self._costs(number), self.problem.followers[number].columns
@@ -199,24 +231,22 @@ class Objector:
 
     def _saves_nothing(self, number: int, direction: Floats, tie: float) -> list[Condition]:
         """A tie that is only a hair of a continuous decision is left out, so that plans keep their round values."""
-        saving = self._along(self._costs(number), number, -direction)
+        saving = self._cost_of(number, -direction)
         if not saving.columns:
             return []
         if self.problem.integer[list(saving.columns)].all() or tie > 1e-7 * self._size_of(saving):
             return [replace(saving, constant=saving.constant - tie)]
         return [saving]
 
-    def _costs_something(self, number: int, direction: Floats, length: float, least_length: float) -> list[Condition]:
-        """A tie is relative to `length` here, and to no less than `least_length` wherever the condition applies."""
-        return self._strictly(self._along(self._costs(number), number, -direction), length, least_length)
-
     def _strictly(self, saving: Condition, length: float, least_length: float) -> list[Condition]:
+        """A tie is relative to `length` here, and to no less than `least_length` wherever the condition applies."""
         if not saving.columns:
             return []
         ranges = (self.problem.upper - self.problem.lower)[list(saving.columns)]
         unit, scale = float(np.abs(saving.coefs) @ np.minimum(1.0, ranges)), self._size_of(saving)
         if not saving.constant and scale < 1e-4 * unit:  # a tie at the origin has no size of its own
             scale = unit
+        scale = min(scale, LARGEST_SCALE * (unit + abs(saving.constant)))
         return [replace(saving, scale=scale or 1.0, tie=_tie_of(length), least_tie=TIE_TOLERANCE * least_length)]
 
     def _size_of(self, condition: Condition) -> float:
@@ -309,6 +339,11 @@ def _at(terms: Terms, columns: Ints, answer: Floats) -> Terms:
     held, amounts = np.isin(terms.variable, columns), np.ones(len(terms.row))
     amounts[held] = answer[np.searchsorted(columns, terms.variable[held])]
     return replace(terms, coef=terms.coef * amounts, variable=np.where(held, ABSENT, terms.variable))[amounts != 0]
+
+
+def _is_fixed_loss(saving: Condition, least_length: float) -> bool:
+    """Whether the follower loses the same at every decision, and more than a tie at some."""
+    return not saving.columns and -saving.constant > TIE_TOLERANCE * least_length
 
 
 def _tie_of(length: float) -> float:

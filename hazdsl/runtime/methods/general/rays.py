@@ -1,4 +1,4 @@
-"""Where a MILP is unbounded: points along a ray on which its objective falls."""
+"""Where a MILP is unbounded: a ray on which its objective falls, and what changes along it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from hazdsl.runtime.numerics import Floats
+from hazdsl.runtime.numerics import ABSENT, Flags, Floats
+from hazdsl.runtime.problem.problem import Problem
 from hazdsl.runtime.solvers.milp import Milp
 from hazdsl.runtime.solvers.solver import solve_reliably
 
@@ -25,3 +26,21 @@ def improving_ray(milp: Milp, point: Floats) -> Floats | None:
     if ray is None or not ray.any():
         return None
     return ray * float(math.ceil(max(1.0, np.abs(point[ray != 0] / ray[ray != 0]).max())))
+
+
+def changes_followers_costs(problem: Problem, ray: Floats) -> bool:
+    """With a share, the constant of a follower's objective counts too. `ray` has the problem's columns."""
+    terms = problem.terms
+    costs = np.isin(terms.row, [f.objective for f in problem.followers]) & (terms.variable != ABSENT)
+    costs |= np.isin(terms.row, [f.objective for f in problem.followers if f.share])
+    return bool(_moving_factors(problem, ray)[costs].any())
+
+
+def changes_worst_answers(problem: Problem, ray: Floats) -> bool:
+    """Whether it moves a factor of an answer, so that further out another answer may be the worst for a pessimist."""
+    holds_answer = problem.terms.variable != ABSENT
+    return problem.stance == "pessimistic" and bool(_moving_factors(problem, ray)[holds_answer].any())
+
+
+def _moving_factors(problem: Problem, ray: Floats) -> Flags:
+    return np.count_nonzero(np.append(ray, 0.0)[problem.terms.factors], axis=1) > 0
