@@ -225,3 +225,9 @@ def test_published_networks(name, nodes, arcs, placed, zones):
     )
     assert list(map(len, (roads.nodes, roads.arcs, roads.positions, roads.zones))) == [nodes, arcs, placed, zones]
     assert not warnings
+
+
+def test_a_column_does_not_make_a_frame_a_graph():
+    frame = pytest.importorskip("pandas").DataFrame({"from": ["A"], "to": ["B"], "is_directed": [False]})
+    roads, _ = network(frame)
+    assert list(roads.arcs) == ["A>B", "B>A"]

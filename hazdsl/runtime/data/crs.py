@@ -1,4 +1,4 @@
-"""Coordinate reference systems, as far as they can be told without a GIS library."""
+"""Coordinate reference systems, told without a GIS library where that is possible."""
 
 from __future__ import annotations
 

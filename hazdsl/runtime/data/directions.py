@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from hazdsl.runtime.data.cells import TRUTH_WORDS, key_text
+from hazdsl.runtime.data.cells import TRUTH_WORDS, DataCell, key_text
 from hazdsl.runtime.data.gmns import is_gmns
 from hazdsl.runtime.data.rows import RowReader
 from hazdsl.runtime.diagnostics import Diagnostic
@@ -40,18 +40,15 @@ class Directions:
             self._read_directed_column()
             self._warn_of_unread_columns()
         index = self.layout.columns.get("oneway")
-        if (
-            index is not None
-            and index in reader.numbers.places
-            and self._are_geofabrik_letters(set(self._words(index).values()))
-        ):
-            reader.numbers.notations[index] = lambda text: text and float(GEOFABRIK_LETTERS[text.casefold()])
+        is_number = index in reader.numbers.places
+        if index is not None and is_number and self._are_geofabrik_letters(set(self._words(index).values())):
+            reader.numbers.notations[index] = _geofabrik_number
 
     def senses(self, rows: list[tuple[int, dict[str, Any]]]) -> list[int]:
         """FORWARD, BOTH_WAYS or REVERSE for each of these rows."""
         index = self.layout.columns.get("oneway")
         if self.declared:
-            cells = {row: values[self.declared.attribute or "oneway"] for row, values in rows}
+            cells = {row: values[self.declared.stored_as] for row, values in rows}
         else:
             undecided = [row for row, _ in rows if not self.directed.get(row)]
             cells = {} if index is None else dict(zip(undecided, self.grid.cells(undecided, index), strict=True))
@@ -128,6 +125,10 @@ class Directions:
                 message = f"the column `{header[:60]}` looks like a direction of travel, but is not read"
                 hint = f'if it is one, compute `oneway` (1, 0, or -1 for reverse) from column("{header[:60]}")'
                 self.reader.sources.warn(message, self.grid.span(self.layout.header_row, index), hint)
+
+
+def _geofabrik_number(letter: str) -> DataCell:
+    return float(GEOFABRIK_LETTERS[letter.casefold()]) if letter else ""
 
 
 def looks_like_direction(header: str, cells: set[Any]) -> bool:

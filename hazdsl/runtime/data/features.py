@@ -12,11 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hazdsl.runtime.data.crs import WGS84, crs_text
-from hazdsl.runtime.data.graphs import map_position
 from hazdsl.runtime.data.grids import MOST_GRID_ROWS, check_grid_size, object_grid, reading_as
 from hazdsl.runtime.data.layout import WantedHeaders
 from hazdsl.runtime.data.schema import Schema
-from hazdsl.runtime.data.shapes import MapPoint
+from hazdsl.runtime.data.shapes import MapPoint, map_position
 from hazdsl.runtime.data.sources import Sources, files_named_like
 from hazdsl.runtime.data.text import decode_data
 from hazdsl.runtime.diagnostics import Span, mistake
@@ -198,10 +197,11 @@ def wkb_lines(shape: bytes, at: int, feature: int) -> tuple[list[list[MapPoint]]
     order = "<" if shape[at] else ">"
     kind, count = struct.unpack_from(order + "II", shape, at + 1)
     at += 9
-    if kind == 2:
+    if WKB_KINDS.get(kind) == "LineString":
         points = struct.iter_unpack(order + "dd", shape[at : at + 16 * count])
-        return [[checked_point(point, feature) for point in points]] if count else [], at + 16 * count
-    if kind != 5:
+        line = [checked_point(point, feature) for point in points]
+        return ([line] if line else []), at + 16 * count
+    if WKB_KINDS.get(kind) != "MultiLineString":
         raise ValueError(f"feature {feature} is not a line")
     parts = []
     for _ in range(count):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from hazdsl.runtime.data.cells import key_text
 from hazdsl.runtime.data.crs import WGS84, crs_text
 from hazdsl.runtime.data.grids import CellGrid, reading_as, records_grid, refuse_xml_entities
 from hazdsl.runtime.data.labels import label_text
-from hazdsl.runtime.data.shapes import MapPoint
+from hazdsl.runtime.data.shapes import map_position
 from hazdsl.runtime.data.sources import Sources
 from hazdsl.runtime.data.text import decode_data
 from hazdsl.runtime.diagnostics import Span, mistake
@@ -83,18 +82,10 @@ def edges_grid(file: str, nodes: Iterable[tuple[Any, Mapping[Any, Any]]], edges:
     for node, data in nodes:
         if key_text(node) in grid.nodes or not key_text(node):
             raise mistake(f"two nodes are named `{key_text(node)}`" if node else "a node has no name", Span(file))
-        pairs = [(data.get(x), data.get(y)) for x, y in ("xy", "XY", ("lon", "lat"))]
+        pairs = [(data.get(x), data.get(y)) for x, y in (("x", "y"), ("X", "Y"), ("lon", "lat"))]
         grid.nodes[key_text(node)] = next(filter(None, map(map_position, [*pairs, data.get("pos")])), None)
         if name := label_text(data.get("name", "")):
             grid.node_names[key_text(node)] = name
         if grid.crs is None and "lat" in data and not ("y" in data or "Y" in data):
             grid.crs = WGS84
     return grid
-
-
-def map_position(point: Any) -> MapPoint | None:
-    try:
-        x, y = map(float, (point.strip("()[]!").split(",") if isinstance(point, str) else point)[:2])
-    except (TypeError, ValueError, OverflowError, KeyError):
-        return None
-    return (x, y) if math.isfinite(x) and math.isfinite(y) else None

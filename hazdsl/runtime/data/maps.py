@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 
 from hazdsl.runtime.data.cells import header_key, key_text
 from hazdsl.runtime.data.crs import WGS84, fit_degrees
@@ -52,6 +53,7 @@ def roads_grid(sources: Sources, layer: Layer, wanted: WantedHeaders) -> CellGri
                 road.properties.setdefault("line_km", sum(map(great_circle_km, road.parts)))
     headers = list(dict.fromkeys(name for road in roads for name in road.properties))
     keys = set(map(header_key, headers))
+    # There are no synonyms where the model computes the ends itself.
     unnamed = bool(wanted.synonyms) and not {"from", "to"} & set(wanted.match(list(headers)))
     if unnamed:
         name_line_ends(sources, layer, roads)
@@ -87,7 +89,7 @@ def drawn_roads(sources: Sources, layer: Layer) -> list[Feature]:
     return roads
 
 
-def point_names(layer: Layer) -> dict[MapPoint, str]:
+def node_keys_by_point(layer: Layer) -> dict[MapPoint, str]:
     places = {}
     for feature in layer.features:
         if feature.kind == "Point" and feature.point:
@@ -98,13 +100,14 @@ def point_names(layer: Layer) -> dict[MapPoint, str]:
 
 def name_line_ends(sources: Sources, layer: Layer, roads: list[Feature]) -> None:
     """Lines meet where their ends coincide. Such a node takes the name of a Point there, or the next free number."""
-    file, places = layer.file, point_names(layer)
+    file, places = layer.file, node_keys_by_point(layer)
     taken, number = set(places.values()), 0
     for road in roads:
-        parts = road.parts
-        if any(before[-1] != after[0] for before, after in zip(parts, parts[1:], strict=False)):
+        if not (parts := road.parts):
+            continue
+        if any(before[-1] != after[0] for before, after in pairwise(parts)):
             raise mistake(f"the line that starts at {parts[0][0]} is in parts that do not join", Span(file), "split it")
-        for end, point in (("from", parts[0][0]), ("to", parts[-1][-1])) if parts else ():
+        for end, point in (("from", parts[0][0]), ("to", parts[-1][-1])):
             if not places.get(point):
                 number += 1
                 while str(number) in taken:
@@ -120,6 +123,6 @@ def great_circle_km(line: list[MapPoint]) -> float:
     points = [(math.radians(x), math.radians(y)) for x, y in line]
     haversines = (
         math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
-        for (x1, y1), (x2, y2) in zip(points, points[1:], strict=False)
+        for (x1, y1), (x2, y2) in pairwise(points)
     )
     return sum(2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(1.0, h))) for h in haversines)

@@ -37,10 +37,10 @@ def table_grid(sources: Sources, schema: Schema, source: object, wanted: WantedH
 def network_grid(sources: Sources, schema: Schema, source: object, wanted: WantedHeaders) -> CellGrid:
     if is_geo_frame(source):
         return frame_roads_grid(sources, schema.name, source, wanted)
+    if hasattr(type(source), "is_directed"):  # a DataFrame has its columns as attributes
+        return networkx_grid(schema.name, source)
     if not isinstance(source, Path):
-        return (
-            networkx_grid(schema.name, source) if hasattr(source, "is_directed") else object_grid(schema.name, source)
-        )
+        return object_grid(schema.name, source)
     match format_of(source, sources.read_bytes(source)):
         case "tntp":
             return tntp_grid(sources, read_tntp(sources, source))

@@ -61,7 +61,7 @@ class RowReader:
         places = [self.layout.columns[h] for h in (*numeric.required, *numeric.optional) if h in self.layout.columns]
         self.numbers = NumberReader(sources, self.layout, places)
         self.lookups: dict[str, tuple[dict[str, Any], dict[object, list[str]]]] = {}
-        self.warned: set[str] = set()
+        self._warned: set[str] = set()
 
     def report(self, *problems: Diagnostic) -> None:
         self.problems += problems
@@ -72,9 +72,10 @@ class RowReader:
         if self.problems:
             raise HazError(*sorted(dict.fromkeys(self.problems), key=lambda problem: problem.span.line))
 
-    def _warn_once(self, topic: str, message: str, span: Span) -> None:
-        self.warned.add(topic)
-        self.sources.warn(message, span)
+    def _warn_once(self, topic: str, message: str, row: int, column: Column) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            self.sources.warn(message, self.place(row, column))
 
     def place(self, row: int, column: Column) -> Span:
         headers = (*column.headers, *column.optional_headers) if column.compute else (column.name,)
@@ -85,7 +86,7 @@ class RowReader:
 
         Whole columns are read first. What they leave open is read cell by cell, which gives every message.
         """
-        names = [column.attribute or column.name for column in self.columns]
+        names = [column.stored_as for column in self.columns]
         columns = [self._sure_values(column) for column in self.columns]
         unsure = [
             (name, column) for name, column, values in zip(names, self.columns, columns, strict=True) if None in values
@@ -120,9 +121,11 @@ class RowReader:
 
     def _overfull_rows(self) -> dict[int, Diagnostic]:
         grid, width = self.grid, len(self.layout.header)
+        if not grid.delimiter:
+            return {}
         named = max((column + 1 for column, cell in enumerate(self.layout.header) if cell != ""), default=0)
         problems = {}
-        for row in self.layout.rows if grid.delimiter else ():
+        for row in self.layout.rows:
             cells = grid.rows[row]
             # An unquoted `1,5` pushes a number past the last name, even where the header ends with a comma.
             if len(cells) > named and (any(cells[width:]) or (grid.delimiter == "," and looks_numeric(cells[named]))):
@@ -164,8 +167,8 @@ class RowReader:
                 message = f"`{name}` and `{other}` (at {self.grid.span(names[other].row)}) differ only in letter case"
                 hint = "spell them alike if they are the same, and rename one if they are not"
                 self.report(Diagnostic(message, self.place(row, column), hint))
-            elif "spelling" not in self.warned:
-                self._warn_once("spelling", f"`{name}` and `{other}` are read as two names", self.place(row, column))
+            else:
+                self._warn_once("spelling", f"`{name}` and `{other}` are read as two names", row, column)
 
     def _value(self, row: int, column: Column, record: RowView) -> Any:
         if column.compute is None:
@@ -222,9 +225,9 @@ class RowReader:
         meanings = [loose_key(key), *(number_readings(key).values() if not key.isdigit() else ())]
         alike = [name for meaning in dict.fromkeys(meanings) for name in loose.get(meaning, [])]
         if len(alike) == 1:
-            if alike[0].casefold() != key.casefold() and f"in {column.name}" not in self.warned:
+            if alike[0].casefold() != key.casefold():
                 message = f"`{key}` is taken for `{alike[0]}` of `{members.name}`"
-                self._warn_once(f"in {column.name}", message, self.place(row, column))
+                self._warn_once(f"in {column.name}", message, row, column)
             return exact[alike[0]]
         if alike:
             raise mistake(f"`{key}` could be `{alike[0]}` or `{alike[1]}` of `{members.name}`", self.place(row, column))

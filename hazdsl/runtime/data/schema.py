@@ -34,6 +34,10 @@ class Column:
     span: Span = field(default_factory=Span)
     default: Any = None  # for an empty cell of a column without `compute`
 
+    @property
+    def stored_as(self) -> str:
+        return self.attribute or self.name
+
 
 @dataclass(frozen=True)
 class Schema:

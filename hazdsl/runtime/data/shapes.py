@@ -1,10 +1,10 @@
-"""The lines that roads are drawn with. They are kept as written until a map asks for them."""
+"""Points, and the lines that roads are drawn with. Lines are kept as written until a map asks for them."""
 
 from __future__ import annotations
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MapPoint = tuple[float, float]
 Line = list[MapPoint]
@@ -31,6 +31,15 @@ class Drawing(NamedTuple):
         if along and min(along, against) > math.dist(tail, head) + sum(map(math.dist, line, line[1:])):
             return []
         return line[::-1] if against < along else line
+
+
+def map_position(point: Any) -> MapPoint | None:
+    """From two numbers, or from text such as `(3, 4)`. None if it is neither."""
+    try:
+        x, y = map(float, (point.strip("()[]!").split(",") if isinstance(point, str) else point)[:2])
+    except (TypeError, ValueError, OverflowError, KeyError):
+        return None
+    return (x, y) if math.isfinite(x) and math.isfinite(y) else None
 
 
 def wkt_points(text: str) -> Line:
