@@ -158,30 +158,29 @@ def _in_order(trip: Trip, arcs: list[int]) -> list[int]:
 
 def shortest_routes(members: list[RouteFollower], values: Floats) -> Iterator[tuple[RouteFollower, _Shortest | str]]:
     """In no particular order. A text says why the follower has no answer."""
+    ends = {member: _Ends.of(member.trip) for member in members}
     groups: dict[object, list[RouteFollower]] = {}
     for member in members:
-        groups.setdefault((_Ends.of(member.trip).graph, member.costs.profile, *member.gates), []).append(member)
+        groups.setdefault((ends[member].graph, member.costs.profile, *member.gates), []).append(member)
     for alike in groups.values():
         first = alike[0]
         if any((gates.limits(values) < 0).any() for gates in first.gates):
             yield from ((member, "has a constraint that no route meets") for member in alike)
             continue
-        graph, costs = (
-            _Ends.of(first.trip).graph,
-            np.where(first.allowed_arcs(values), first.unit_costs(values), np.inf),
-        )
+        graph = ends[first].graph
+        costs = np.where(first.allowed_arcs(values), first.unit_costs(values), np.inf)
         backward = ShortestPaths(graph.reverse, costs)
         by_origins: dict[tuple[int, ...], list[RouteFollower]] = {}
         for member in alike:
-            by_origins.setdefault(_Ends.of(member.trip).origins, []).append(member)
+            by_origins.setdefault(ends[member].origins, []).append(member)
         for origins, distance in _trees(ShortestPaths(graph, costs), list(by_origins)):
             with np.errstate(invalid="ignore"):
                 detour = distance[graph.tails] + costs - distance[graph.heads]
             detour[~graph.usable_from(*origins)] = np.inf
             for member in by_origins[origins]:
-                found = _walk_back(member, distance, detour)
+                found = _walk_back(member, ends[member], distance, detour)
                 if member.share and not isinstance(found, str):
-                    found = _widened(member, found, distance, backward, values)
+                    found = _widened(member, ends[member], found, distance, backward, values)
                 yield member, found
 
 
@@ -195,10 +194,10 @@ def _trees(paths: ShortestPaths, roots: list[tuple[int, ...]]) -> Iterator[tuple
 
 
 def _widened(
-    member: RouteFollower, shortest: _Shortest, distance: Floats, backward: ShortestPaths, values: Floats
+    member: RouteFollower, ends: _Ends, shortest: _Shortest, distance: Floats, backward: ShortestPaths, values: Floats
 ) -> _Shortest:
     """With every arc of a walk that is within the member's share."""
-    graph, origins, destinations = _Ends.of(member.trip)
+    graph, origins, destinations = ends
     if origins == destinations:
         return shortest
     length, constant = distance[list(destinations)].min(), math.fsum(member.constant.coefficients(values))
@@ -212,17 +211,17 @@ def _widened(
     return _Shortest(np.flatnonzero(near).tolist(), shortest.cost, False)
 
 
-def _walk_back(member: RouteFollower, distance: Floats, detour: Floats) -> _Shortest | str:
+def _walk_back(member: RouteFollower, ends: _Ends, distance: Floats, detour: Floats) -> _Shortest | str:
     """`detour` is how much longer the way to an arc's head is by that arc."""
-    graph, origins, destinations = _Ends.of(member.trip)
+    graph, origins, destinations = ends
     if origins == destinations:
         return _Shortest([], 0.0, True)
-    length = float(min(distance[node] for node in destinations))
+    length = min(map(distance.item, destinations))
     if math.isinf(length):
         return f"has no route from {graph.nodes[origins[0]]} to {graph.nodes[destinations[0]]}"
     slack, tail, entering = 2 * TIE_TOLERANCE * length, graph.tail, graph.entering
     arcs, seen = [], {*origins, *destinations}
-    waiting = [node for node in destinations if distance[node] <= length + slack]
+    waiting = [node for node in destinations if distance.item(node) <= length + slack]
     is_one_path = len(waiting) == 1
     while waiting:
         tight = [arc for arc in entering[waiting.pop()] if detour[arc] <= slack and tail[arc] not in destinations]
