@@ -226,13 +226,8 @@ class _Checker:
             raise mistake("a coverage rule takes its sites from one set: `by v[m] for m in M`", rule.span)
         site = pair.expect(rule.site)
         var, owner = self.symbols.declared.get(getattr(site, "name", ""), (None, None))
-        if not (
-            isinstance(var, st.Var)
-            and var.kind == "binary"
-            and isinstance(site, ex.VarRef)
-            and owner
-            and owner.is_leader
-        ):
+        is_binary = isinstance(var, st.Var) and var.kind == "binary"
+        if not (isinstance(site, ex.VarRef) and is_binary and owner and owner.is_leader):
             raise mistake("a site is chosen by a binary variable of the leader", site.span)
         filters = tuple(require_data(c.condition, "a filter") for c in sites if isinstance(c, ex.Filter))
         conditions = tuple(pair.known(test, TRUTH, "a condition of coverage") for test in rule.conditions)

@@ -19,8 +19,8 @@ _FUNCTIONS = {
     "column": "cell",
     "coordinate": "node_coordinate",
     "lines_through": "PiecewiseLinear",
+    **{name: name.title() for name in (*MOMENT_DISTRIBUTIONS, "empirical")},
 }
-_DISTRIBUTIONS = (*MOMENT_DISTRIBUTIONS, "empirical")
 _REDUCERS = {"min": "least", "max": "greatest", "set": "set_of"}
 
 
@@ -42,11 +42,6 @@ class PythonWriter(ExpressionWriter):
 
     def function(self, scope: ex.Scope, body: str, *first: str) -> str:
         return f"lambda {self.parameters(scope, *first)}: {body}".replace("lambda : ", "lambda: ", 1)
-
-    def index(self, scope: ex.Scope) -> str:
-        """Every index of a declaration, each as a tuple."""
-        comma = "," if len(bound_names(scope)) == 1 else ""
-        return f"(({self.parameters(scope)}{comma}) {self.loops(scope)})" if scope else "[()]"
 
     def loops(self, scope: ex.Scope) -> str:
         """The `for` and `if` clauses. A filter that picks records or tuples by a value becomes a look-up."""
@@ -155,10 +150,7 @@ class PythonWriter(ExpressionWriter):
                 return f"step_in_set({self.commas((members, element))}, {1 if side == 'next' else -1})"
             case ex.Call("piecewise", (argument, points)):
                 return f"PiecewiseLinear({self(points)}).at({self(argument)})"
-        name = (
-            node.function.title() if node.function in _DISTRIBUTIONS else _FUNCTIONS.get(node.function, node.function)
-        )
-        return f"{name}({self.commas(node.args)})"
+        return f"{_FUNCTIONS.get(node.function, node.function)}({self.commas(node.args)})"
 
     def _cases(self, node: ex.Cases) -> str:
         """`cases` works out every arm, and so takes arrays. Where an arm could fail, Python's `if` is used."""

@@ -46,7 +46,7 @@ class Locations:
 
 
 @cache
-def _environment() -> Environment:
+def template_environment() -> Environment:
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     return Environment(
@@ -63,13 +63,10 @@ def emit_script(compiled: Compiled, name: str, locations: Locations, standalone:
     """Unless it is `standalone`, the script imports its run-time modules from hazdsl, and Pyomo only when it builds."""
     view = ScriptView(compiled, name, locations.folder)
     default_data = locations.default_data and locations.folder(locations.default_data)
+    shared = {"view": view, "py": view.py, "stated": StatedProblem(view), "standalone": standalone}
 
     def render(template: str, **values: object) -> str:
-        return (
-            _environment()
-            .get_template(template)
-            .render(view=view, py=view.plain, stated=StatedProblem(view), standalone=standalone, **values)
-        )
+        return template_environment().get_template(template).render(**shared, **values)
 
     parts = ("pyomo_model", "data", "problem", "outputs")
     body = wrap_code("\n\n".join(render(f"{part}.py.j2", default_data=default_data) for part in parts))

@@ -43,8 +43,7 @@ class StatedProblem:
         if not block.each(st.Route):
             hint = "each of its constraints must allow or forbid an arc, and it can have no other variable"
             raise mistake("`answers ahead by` needs a follower whose route is a shortest path", block.span, hint)
-        route = self.view.names.component(block.each(st.Route)[0].name)
-        return _call(f"column.{route}.ahead", self.view.at(margin), self.py.rule(margin))
+        return _call(f"{self._route_of(block)}.ahead", self.view.at(margin), self.py.rule(margin))
 
     def _within(self, share: ex.Expr, block: st.Block) -> str:
         at, rule = self.view.at(block.objective), self.py.rule(share)
@@ -52,7 +51,7 @@ class StatedProblem:
             return _call("problem.within", repr(block.name), at, rule)
         terms = objective_terms(block.objective, block.scope)
         constant = self._terms([term for term in terms if not self.model.holds_followers(term)], block.scope)
-        return _call(f"column.{self.view.names.component(block.each(st.Route)[0].name)}.within", at, rule, constant)
+        return _call(f"{self._route_of(block)}.within", at, rule, constant)
 
     def _declarations(self, block: st.Block) -> Iterator[str]:
         view, py = self.view, self.py
@@ -107,7 +106,7 @@ class StatedProblem:
         return _call("problem.rows", repr(name), self.view.at(statement), repr(sense), scope, terms, *options)
 
     def _of_route(self, statement: st.Constraint | st.Objective, block: st.Block) -> str:
-        route, at = f"column.{self.view.names.component(block.each(st.Route)[0].name)}", self.view.at(statement)
+        route, at = self._route_of(block), self.view.at(statement)
         if isinstance(statement, st.Objective):
             costs = list(filter(self.model.holds_followers, objective_terms(statement, block.scope)))
             return _call(f"{route}.costs", at, repr(statement.sense), self._terms(costs, block.scope))
@@ -115,6 +114,9 @@ class StatedProblem:
         terms = self._terms(to_terms(negate(statement.right), statement.scope), statement.scope)
         arc = self.py.rule(statement.left.args[-1])
         return _call(f"{route}.gates", repr(statement.name), at, self._own_scope(statement, block), arc, terms)
+
+    def _route_of(self, follower: st.Block) -> str:
+        return f"column.{self.view.names.component(follower.each(st.Route)[0].name)}"
 
     def _own_scope(self, statement: st.Declaration, block: st.Block) -> str:
         return self.py.scope(statement.scope[len(block.scope) :])

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from hazdsl.checking.tables import ROW, attribute_of, headers_of
 from hazdsl.emit.arrays import ArrayWriter, OutputWriter
+from hazdsl.emit.base_view import BaseView
 from hazdsl.emit.expressions import PythonWriter
 from hazdsl.emit.names import Names
 from hazdsl.emit.sizes import size_guards
 from hazdsl.ir import expressions as ex
 from hazdsl.ir import statements as st
 from hazdsl.ir.algebra import bound_names, conjuncts, free_locals
-from hazdsl.ir.tuples import listed_sets
 from hazdsl.passes.pipeline import Compiled
 from hazdsl.passes.structure import leaders_own
 from hazdsl.runtime.diagnostics import Diagnostic, Span, printable
@@ -25,18 +25,18 @@ from hazdsl.syntax.printer import show
 COMMENT_WIDTH = 114
 
 
-class ScriptView:
-    text, show = staticmethod(repr), staticmethod(show)
+class ScriptView(BaseView):
+    show = staticmethod(show)
 
     def __init__(self, compiled: Compiled, name: str, folder: Callable[[str], str]) -> None:
+        super().__init__(compiled.stated, name, PythonWriter(Names()))
         self.name, self.method, self.folder = name, compiled.method, folder
         self.stated, self.final = compiled.stated, compiled.single_level
         self.obstacle = compiled.obstacle
         self.assumptions = [claim for block in self.stated.followers for claim in block.each(st.Assume)]
-        self.names = Names()
         for var in self.stated.variables:  # the user's variables get first pick of the names
             self.names.component(var)
-        self.plain, self.pyomo = PythonWriter(self.names), PythonWriter(self.names, "model")
+        self.pyomo = PythonWriter(self.names, "model")
         self.arrays, self.value = ArrayWriter(self.names), OutputWriter(self.names, self.stated)
         self.own = leaders_own(self.stated)
         self.places: dict[Span, int] = {}
@@ -45,14 +45,6 @@ class ScriptView:
     @property
     def stance(self) -> str | None:
         return self.stated.leader.stance if self.stated.followers else None
-
-    @property
-    def title(self) -> str:
-        return "".join(c if c.isalnum() or c in " .+-_" else "_" for c in self.name)
-
-    @staticmethod
-    def kind(statement: st.Statement) -> str:
-        return type(statement).__name__
 
     def at(self, node: ex.Node | Diagnostic) -> str:
         return f"PLACES[{self.places.setdefault(node.span, len(self.places))}]"
@@ -104,18 +96,12 @@ class ScriptView:
     def pyomo_index(self, scope: ex.Scope) -> list[str]:
         binders = [clause for clause in scope if isinstance(clause, ex.Binder)]
         if len(binders) == len(scope) and not free_locals(*binders):
-            return [f"list({self.plain(binder.domain)})" for binder in binders]
-        element = self.plain.parameters(scope)
-        return [f"[{f'({element})' if len(binders) > 1 else element} {self.plain.loops(scope)}]"]
+            return [f"list({self.py(binder.domain)})" for binder in binders]
+        element = self.py.parameters(scope)
+        return [f"[{f'({element})' if len(binders) > 1 else element} {self.py.loops(scope)}]"]
 
     def pyomo_var(self, var: st.Var) -> str:
-        arguments = self.pyomo_index(var.scope)
-        arguments += {"binary": ["domain=pyo.Binary"], "integer": ["domain=pyo.Integers"]}.get(var.kind, [])
-        ends = [end for end in (var.lower, var.upper) if end]
-        if ends and not (var.kind == "binary" and ends == [ex.ZERO, ex.ONE]):
-            pair = f"({', '.join(self.plain(end) if end else 'None' for end in (var.lower, var.upper))})"
-            arguments.append(f"bounds={self.plain.function(var.scope, pair, 'model') if free_locals(*ends) else pair}")
-        return ", ".join(arguments)
+        return ", ".join([*self.pyomo_index(var.scope), *self.var_options(var)])
 
     def guards(self, statements: Iterable[st.Statement], as_stated: bool = True) -> list[str]:
         """Calls that refuse a statement that is too large. As stated, routes take no room for each follower and arc."""
@@ -159,27 +145,14 @@ class ScriptView:
         return self.guards([replace(statement, scope=()) if isinstance(statement, st.Declaration) else statement])
 
     @property
-    def parameters(self) -> list[str]:
-        return [s.name for s in self.stated.data if isinstance(s, st.Param) and not s.scope]
-
-    @property
     def files(self) -> list[str]:
         return [statement.name for statement in self.stated.data if isinstance(statement, st.Table)]
 
-    def arguments(self, function: st.Function) -> str:
-        return ", ".join(map(self.names.local, function.parameters))
-
-    def list_sizes(self, param: st.Param) -> str:
-        sets = listed_sets(param.scope)
-        sizes = [self.pyomo_index(param.scope)[0]] if len(sets) == 1 else map(self.plain, sets)
-        return f"[{', '.join(f'len({each})' for each in sizes)}]"
-
-    def list_keys(self, param: st.Param) -> str:
-        return (
-            f"list({self.plain.index(param.scope)})"
-            if len(bound_names(param.scope)) > 1
-            else self.pyomo_index(param.scope)[0]
-        )
+    def keys(self, scope: ex.Scope) -> str:
+        """A list of the indices, which are tuples if there are several binders."""
+        if len(bound_names(scope)) == 1:
+            return self.pyomo_index(scope)[0]
+        return f"[({self.py.parameters(scope)}) {self.py.loops(scope)}]"
 
     @staticmethod
     def loader(table: st.Table) -> str:
@@ -198,14 +171,14 @@ class ScriptView:
     def table_column(self, table: st.Table, column: st.Column) -> str:
         attribute = self.names.attribute(attribute_of(table, column.name))
         required, optional = headers_of(column, with_default=False), headers_of(column, with_default=True)
-        checks = "".join(f"({limit.op!r}, {self.plain(limit.value)}), " for limit in column.limits if limit.op != "in")
+        checks = "".join(f"({limit.op!r}, {self.py(limit.value)}), " for limit in column.limits if limit.op != "in")
         options = {
             "kind": column.text and "'text'",
             "attribute": attribute != column.name and repr(attribute),
             "key": column.key and "True",
             "checks": checks and f"({checks.rstrip()})",
-            "within": next((self.plain(limit.value) for limit in column.limits if limit.op == "in"), ""),
-            "compute": column.value and f"lambda {self.names.local(ROW)}, cell: {self.plain(column.value)}",
+            "within": next((self.py(limit.value) for limit in column.limits if limit.op == "in"), ""),
+            "compute": column.value and f"lambda {self.names.local(ROW)}, cell: {self.py(column.value)}",
             "headers": required and repr(required),
             "optional_headers": optional and repr(optional),
             "span": self.at(column),

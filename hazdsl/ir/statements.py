@@ -144,7 +144,10 @@ class Output(Declaration):
 
 @ir_node
 class Var(Declaration):
-    """`role` is "decision" for the user's own, or "route", "coverage", "largest", "second", "dual" or "helper"."""
+    """`role` is "decision" for the user's own and others that a plan must list.
+
+    Otherwise it is "route", "coverage", "largest", "second", "dual" or "helper".
+    """
 
     kind: str = "continuous"  # or "integer" or "binary"
     lower: Expr | None = None

@@ -66,8 +66,9 @@ def _expand(model: Model, rule: Coverage) -> Model:
 
     # Written with the binaries, a product with the factor can be linearized whatever else it holds.
     def by_levels(node: ex.Node) -> ex.Node:
-        is_factor = isinstance(node, ex.VarRef) and node.name == factor_ref.name
-        return instantiate(rule, factor, node.args) if is_factor and isinstance(node, ex.VarRef) else node
+        if isinstance(node, ex.VarRef) and node.name == factor_ref.name:
+            return instantiate(rule, factor, node.args)
+        return node
 
     own = leaders_own(model)
     body = [statement if statement in own else rewrite(statement, by_levels) for statement in model.leader.body]

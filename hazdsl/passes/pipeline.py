@@ -50,10 +50,11 @@ STATING: tuple[Pass, ...] = (
 
 def reformulating(method: str) -> tuple[Pass, ...]:
     """The passes that make one level of the two."""
+    coverage: Pass = ("coverage as levels", expand_coverage)
+    if method in ("slp", "slpil"):
+        coverage = ("coverage as assignments", partial(assign_sites, method=method))
     return (
-        ("coverage as assignments", partial(assign_sites, method=method))
-        if method in ("slp", "slpil")
-        else ("coverage as levels", expand_coverage),
+        coverage,
         ("shares measured from a best answer", add_best_answers),
         ("routes as flows", expand_follower_routes),
         ("duality", add_optimality_conditions),
@@ -66,7 +67,7 @@ def reformulating(method: str) -> tuple[Pass, ...]:
 class Compiled:
     """The model after each pass, beginning with the checked one.
 
-    With an `obstacle` to a linear single-level model, the stages end at the model as stated.
+    With an `obstacle` to a linear single-level model, the last stage still counts as the model as stated.
     """
 
     method: str

@@ -68,7 +68,8 @@ DATA_STATEMENTS = (st.Require, st.Mention, st.SetDecl, st.Param, st.Let, st.Rand
 
 def check_is_plain(compiled: Compiled) -> None:
     """Raises HazError at the first obstacle."""
-    for cause, span in _obstacles(compiled):
+    if obstacle := next(_obstacles(compiled), None):
+        cause, span = obstacle
         hint = "`hazdsl solve` and `hazdsl compile` without --plain can solve this model"
         raise mistake(f"this model has no plain script: {cause}", span, hint)
 

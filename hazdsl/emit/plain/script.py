@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from hazdsl.emit.layout import wrap_code
+from hazdsl.emit.plain.features import Features
 from hazdsl.emit.plain.obstacles import check_is_plain
 from hazdsl.emit.plain.pruning import HEADING, defined_names, without_unused
-from hazdsl.emit.plain.view import Features, PlainView
-from hazdsl.emit.script import Locations, _environment
+from hazdsl.emit.plain.view import PlainView
+from hazdsl.emit.script import Locations, template_environment
 from hazdsl.passes.pipeline import Compiled
 from hazdsl.version import __version__
 
@@ -26,14 +27,14 @@ def emit_plain_script(compiled: Compiled, name: str, locations: Locations) -> st
     features = Features(compiled.stated)
     imports, helpers = _render("imports"), []
     for heading, templates in SECTIONS.items():
-        helpers += [f"{HEADING}{heading}", *(_render(template, view=features) for template in templates)]
+        helpers += [f"{HEADING}{heading}", *(_render(template, features=features) for template in templates)]
     own_names = defined_names("\n".join([imports, *helpers])) | MODEL_NAMES
     view = PlainView(compiled.stated, name, locations, own_names)
     default_data = locations.default_data and locations.folder(locations.default_data)
-    model = _render("model", view=view, py=view.py, default_data=default_data)
+    model = _render("model", view=view, features=features, py=view.py, default_data=default_data)
     body = without_unused("\n\n\n".join([imports, wrap_code(model), *helpers]), ENTRY_POINTS)
-    return _render("script", view=view, body=body, version=__version__)
+    return _render("script", view=view, features=features, body=body, version=__version__)
 
 
 def _render(template: str, **values: object) -> str:
-    return _environment().get_template(f"plain/{template}.py.j2").render(**values)
+    return template_environment().get_template(f"plain/{template}.py.j2").render(**values)

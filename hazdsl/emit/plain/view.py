@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from hazdsl.bundle import LIBRARY
 from hazdsl.checking.tables import ROW, attribute_of, cell_headers
+from hazdsl.emit.base_view import BaseView
 from hazdsl.emit.names import Names
 from hazdsl.emit.plain.expressions import PlainWriter
-from hazdsl.emit.plain.obstacles import cost_variables, is_continuous
+from hazdsl.emit.plain.obstacles import is_continuous
 from hazdsl.emit.script import Locations
 from hazdsl.ir import expressions as ex
 from hazdsl.ir import statements as st
 from hazdsl.ir.algebra import bound_names, free_locals
 from hazdsl.ir.bounds import INFINITY
-from hazdsl.ir.terms import Term, coefficient_terms, from_terms, objective_terms, row_terms, to_terms
-from hazdsl.ir.tuples import listed_sets
+from hazdsl.ir.terms import Term, coefficient_terms, from_terms, objective_terms, to_terms
 from hazdsl.runtime.diagnostics import printable
 
 REMARK_WIDTH = 105
@@ -28,57 +27,24 @@ LOCAL_NAMES = {"cell", "cost", "covered", "factor", "folder", "gates", "goal", "
 BUILT_IN_NAMES = {"abs", "all", "any", "data", "len", "list", "map", "max", "min", "model", "str", "sum"}
 
 
-class Features:
-    """What decides which variants of the helper code a script gets."""
-
-    def __init__(self, model: st.Model) -> None:
-        routes = [block for block in model.followers if block.each(st.Route)]
-        in_costs = [var for block in routes for var in cost_variables(model, block)]
-        factors = [var for term in _all_terms(model) if len(term.factors) > 1 for var in _variables_of(term, model)]
-        self.pessimistic = bool(model.followers) and model.leader.stance == "pessimistic"
-        self.has_routes, self.has_linear = bool(routes), len(routes) < len(model.followers)
-        self.has_varying_costs, self.has_continuous_costs = bool(in_costs), any(map(is_continuous, in_costs))
-        self.routes_are_bounded = all(var.lower and var.upper for var in in_costs)
-        self.has_integers = any(var.kind == "integer" for var in model.variables.values())
-        self.has_preferences = any(var.prefer for var in model.variables.values())
-        self.has_largest = any(var.role == "largest" for var in model.variables.values())
-        self.has_followers = bool(model.followers)
-        self.has_unbounded_factor = self.has_linear or not all(var.lower and var.upper for var in factors)
-        self.names_elements = any(isinstance(node, ex.Call) and node.function == "member" for node in model.walk())
-        self.has_coordinates = any(isinstance(node, ex.Call) and node.function == "coordinate" for node in model.walk())
-
-
-def _all_terms(model: st.Model) -> Iterator[Term]:
-    for block in model.blocks:
-        yield from objective_terms(block.objective, block.scope)
-        yield from (term for row in block.each(st.Constraint) for term in row_terms(row))
-
-
-def _variables_of(term: Term, model: st.Model) -> list[st.Var]:
-    return [model.variables[factor.name] for factor in term.factors if isinstance(factor, ex.VarRef)]
-
-
-class PlainView(Features):
+class PlainView(BaseView):
     """`helper_names` are the script's own global names, which none of the user's may hide."""
 
-    text = staticmethod(repr)
+    py: PlainWriter
 
     def __init__(self, model: st.Model, name: str, locations: Locations, helper_names: set[str]) -> None:
-        super().__init__(model)
+        super().__init__(model, name, PlainWriter(Names()))
         self.model, self.locations = model, locations
-        self.title = "".join(c if c.isalnum() or c in " .+-_" else "_" for c in name)
-        self.names = Names()
         self.names.component.taken |= MODEL_ATTRIBUTES | helper_names | LOCAL_NAMES | BUILT_IN_NAMES
         self.names.local.taken |= helper_names | LOCAL_NAMES | BUILT_IN_NAMES | {"record"}
         self.names.local.given["", ROW] = "record"
-        self.py, self.value = PlainWriter(self.names), PlainWriter(self.names, as_values=True)
+        self.value = PlainWriter(self.names, as_values=True)
         self.variables = [var for var in model.variables.values() if var.role != "coverage"]
         for var in self.variables:  # the user's variables get first pick of the names
             self.component(var)
         self.data = [statement for statement in model.data if not isinstance(statement, st.Mention)]
         self.tables = [statement for statement in model.data if isinstance(statement, st.Table)]
         self.coverages = [statement for statement in model.data if isinstance(statement, st.Coverage)]
-        self.parameters = [s.name for s in model.data if isinstance(s, st.Param) and not s.scope]
         uses = Counter(node.name for node in model.walk() if isinstance(node, ex.LetRef))
         shown = {output.value for output in model.outputs}
         # A named expression that only its own output uses is written there.
@@ -87,27 +53,21 @@ class PlainView(Features):
         }
         self.lets = [let for let in model.lets if ex.LetRef(let.name) not in self._inlined]
         self.leader_rows = model.leader.each(st.Constraint)
-        self.fixes = [fix for block in model.blocks for fix in block.each(st.Fix)]
+        self.fixes = model.leader.each(st.Fix)
 
     @staticmethod
-    def kind(statement: st.Statement) -> str:
-        return type(statement).__name__
-
-    @staticmethod
-    def comment(statement: st.Statement) -> list[str]:
-        return [f"# {printable(statement.note)}"]
+    def comment(statement: st.Statement) -> str:
+        return f"# {printable(statement.note)}"
 
     def parameter(self, param: st.Param) -> str:
         """A scalar that a keyword may override, with the comment at the end of its line."""
         given = f"parameters.pop({param.name!r}, {self.py(param.value)})"
         if isinstance(param.value, ex.Num):
             code = f"number({given})"
+        elif isinstance(param.value, ex.Text):
+            code = f"str({given})"
         else:
-            code = (
-                f"str({given})"
-                if isinstance(param.value, ex.Text)
-                else f"parameter(parameters, {param.name!r}, {self.py(param.value)})"
-            )
+            code = f"parameter(parameters, {param.name!r}, {self.py(param.value)})"
         remark = param.span.excerpt.partition(" # ")[2].strip()
         is_safe = remark.isprintable() and not set(remark) & set("()[]{}'\"")  # `wrap_code` would take these for code
         return f"{code}  # {remark}" if remark and is_safe and len(code + param.name + remark) < REMARK_WIDTH else code
@@ -133,12 +93,7 @@ class PlainView(Features):
         return ", ".join([*sets, *options])
 
     def var_arguments(self, var: st.Var) -> str:
-        options = {"binary": ["domain=pyo.Binary"], "integer": ["domain=pyo.Integers"]}.get(var.kind, [])
-        ends = [end for end in (var.lower, var.upper) if end]
-        if ends and var.role != "route" and not (var.kind == "binary" and ends == [ex.ZERO, ex.ONE]):
-            pair = f"({', '.join(self.py(end) if end else 'None' for end in (var.lower, var.upper))})"
-            options.append(f"bounds={self.py.function(var.scope, pair, 'model') if free_locals(*ends) else pair}")
-        return self.index_sets(var.scope, *options)
+        return self.index_sets(var.scope, *self.var_options(var, with_bounds=var.role != "route"))
 
     def bounds_rule(self, var: st.Var) -> str:
         lower, upper = (ex.ZERO, ex.ONE) if var.kind == "binary" else (var.lower, var.upper)
@@ -230,9 +185,6 @@ class PlainView(Features):
         sides = f"({self.linear(row.left, row.scope)}, {row.op!r}, {self.linear(row.right, row.scope)})"
         return f"{{{self.each(f'{key}: {sides}', row.scope[len(block.scope) :])}}}"
 
-    def arguments(self, function: st.Function) -> str:
-        return ", ".join(map(self.names.local, function.parameters))
-
     def function_body(self, function: st.Function) -> str:
         if not isinstance(function.value, ex.Cases):
             return self.py(function.value)
@@ -246,8 +198,8 @@ class PlainView(Features):
             return self.py(value)
         if not isinstance(value, ex.ListOf):
             return f"{{{self.each(f'{self.key(scope)}: {self.py(value)}', scope)}}}"
-        sets = [self.keys(scope)] if len(listed_sets(scope)) == 1 else map(self.py, listed_sets(scope))
-        return f"listed({self.keys(scope)}, [{', '.join(f'len({each})' for each in sets)}], {self.py(value)})"
+        keys = self.keys(scope)
+        return f"listed({keys}, {self.list_sizes(scope, keys)}, {self.py(value)})"
 
     def _attribute(self, table: st.Table, column: st.Column) -> str:
         return self.names.attribute(attribute_of(table, column.name))

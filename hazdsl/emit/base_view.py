@@ -1,0 +1,44 @@
+"""What the templates of both the full and the plain script ask about a model."""
+
+from __future__ import annotations
+
+from hazdsl.emit.expressions import PythonWriter
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.algebra import free_locals
+from hazdsl.ir.tuples import listed_sets
+
+_DOMAINS = {"binary": "pyo.Binary", "integer": "pyo.Integers"}
+
+
+class BaseView:
+    """`py` writes expressions of single values."""
+
+    text = staticmethod(repr)
+
+    def __init__(self, stated: st.Model, name: str, py: PythonWriter) -> None:
+        self.py, self.names = py, py.names
+        self.title = "".join(c if c.isalnum() or c in " .+-_" else "_" for c in name)
+        self.parameters = [s.name for s in stated.data if isinstance(s, st.Param) and not s.scope]
+
+    @staticmethod
+    def kind(statement: st.Statement) -> str:
+        return type(statement).__name__
+
+    def arguments(self, function: st.Function) -> str:
+        return ", ".join(map(self.names.local, function.parameters))
+
+    def var_options(self, var: st.Var, with_bounds: bool = True) -> list[str]:
+        """The keyword arguments of `pyo.Var`."""
+        options = [f"domain={_DOMAINS[var.kind]}"] if var.kind in _DOMAINS else []
+        ends = [end for end in (var.lower, var.upper) if end]
+        if with_bounds and ends and not (var.kind == "binary" and ends == [ex.ZERO, ex.ONE]):
+            pair = f"({', '.join(self.py(end) if end else 'None' for end in (var.lower, var.upper))})"
+            options.append(f"bounds={self.py.function(var.scope, pair, 'model') if free_locals(*ends) else pair}")
+        return options
+
+    def list_sizes(self, scope: ex.Scope, keys: str) -> str:
+        """The length of each level of a parameter's list. With one level, it is that of the code in `keys`."""
+        sets = listed_sets(scope)
+        levels = [keys] if len(sets) == 1 else map(self.py, sets)
+        return f"[{', '.join(f'len({level})' for level in levels)}]"

@@ -1,0 +1,38 @@
+"""What a model has, and so which variants of the helper code its plain script gets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from hazdsl.emit.plain.obstacles import cost_variables, is_continuous
+from hazdsl.ir import expressions as ex
+from hazdsl.ir import statements as st
+from hazdsl.ir.terms import Term, objective_terms, row_terms
+
+
+class Features:
+    def __init__(self, model: st.Model) -> None:
+        routes = [block for block in model.followers if block.each(st.Route)]
+        in_costs = [var for block in routes for var in cost_variables(model, block)]
+        factors = [var for term in _all_terms(model) if len(term.factors) > 1 for var in _variables_of(term, model)]
+        self.pessimistic = bool(model.followers) and model.leader.stance == "pessimistic"
+        self.has_routes, self.has_linear = bool(routes), len(routes) < len(model.followers)
+        self.has_varying_costs, self.has_continuous_costs = bool(in_costs), any(map(is_continuous, in_costs))
+        self.routes_are_bounded = all(var.lower and var.upper for var in in_costs)
+        self.has_integers = any(var.kind == "integer" for var in model.variables.values())
+        self.has_preferences = any(var.prefer for var in model.variables.values())
+        self.has_largest = any(var.role == "largest" for var in model.variables.values())
+        self.has_followers = bool(model.followers)
+        self.has_unbounded_factor = self.has_linear or not all(var.lower and var.upper for var in factors)
+        self.names_elements = any(isinstance(node, ex.Call) and node.function == "member" for node in model.walk())
+        self.has_coordinates = any(isinstance(node, ex.Call) and node.function == "coordinate" for node in model.walk())
+
+
+def _all_terms(model: st.Model) -> Iterator[Term]:
+    for block in model.blocks:
+        yield from objective_terms(block.objective, block.scope)
+        yield from (term for row in block.each(st.Constraint) for term in row_terms(row))
+
+
+def _variables_of(term: Term, model: st.Model) -> list[st.Var]:
+    return [model.variables[factor.name] for factor in term.factors if isinstance(factor, ex.VarRef)]
