@@ -130,7 +130,9 @@ class _Reader:
             case ex.Binary("and" | "or" as op, left, right):
                 firsts, seconds = self.ways(left, wanted), self.ways(right, wanted)
                 if (op == "or") == wanted:
-                    return firsts + seconds
+                    # As elsewhere, data on the left guards the right: `t == first(T) or b[prev(t)]`.
+                    guard = () if left.varies else self.ways(left, not wanted)[0].scope
+                    return firsts + [replace(way, scope=guard + way.scope) for way in seconds]
                 if len(firsts) * len(seconds) > MOST_WAYS:
                     raise mistake(f"this condition can hold in more than {MOST_WAYS} ways", condition.span)
                 return [_Way(a.scope + b.scope, a.demands + b.demands) for a in firsts for b in seconds]

@@ -6,7 +6,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hazdsl.ir import expressions as ex
-from hazdsl.ir.algebra import add, claim_name, instantiate, multiply, new_binder, subtract, total
+from hazdsl.ir.algebra import (
+    add,
+    claim_name,
+    declarable,
+    free_locals,
+    instantiate,
+    multiply,
+    needed_scope,
+    new_binder,
+    subtract,
+    total,
+)
 from hazdsl.ir.bounds import extreme, variable_bounds
 from hazdsl.ir.statements import Block, Constraint, Model, Product, Statement, Var
 from hazdsl.ir.terms import Term, map_terms, to_terms
@@ -18,6 +29,13 @@ from hazdsl.runtime.diagnostics import Diagnostic, mistake
 def linearize_products(model: Model) -> Model:
     linearizer = _Linearizer(model)
     return model.with_blocks([linearizer.block(block) for block in model.blocks])
+
+
+def _guards_of_entries(scope: ex.Scope, *factors: ex.VarRef) -> ex.Scope:
+    """For entries with no free index, as in `cases(n > 0: b[1] * x, ...)`, which may exist only under those tests."""
+    if free_locals(*factors) or not any(factor.args for factor in factors):
+        return ()
+    return declarable(tuple(clause for clause in scope if isinstance(clause, ex.Filter) and not free_locals(clause)))
 
 
 class _Linearizer:
@@ -91,7 +109,10 @@ class _Linearizer:
 
     def _product(self, switch: ex.VarRef, amount: ex.VarRef, scope: ex.Scope, origin: Term) -> ex.VarRef:
         wanted = f"{switch.name}_times_{amount.name}".replace(".", "_")
-        name, scope, is_new = self.shared.name(wanted, scope, (switch, amount))
+        guards = _guards_of_entries(scope, switch, amount)
+        name, scope, is_new = self.shared.name_over(
+            wanted, guards or needed_scope(scope, switch, amount), (switch, amount)
+        )
         low, high = variable_bounds(amount, self.variables)
         bounds = low and extreme("min", ex.ZERO, low), high and extreme("max", ex.ZERO, high)
         var = Var(name, scope, "continuous", *bounds, role="helper", span=origin.span, note="a product with a binary")
@@ -103,7 +124,7 @@ class _Linearizer:
                     claim_name(f"{name}_exactly", self.taken), scope, var.ref, switch, amount, self.needs_bounds
                 )
                 self.added.append(replace(row, span=origin.span, note="a product whose factor has no declared bound"))
-        return var.ref
+        return replace(var.ref, args=(ex.ONE,)) if guards else var.ref
 
     def _envelope(self, var: Var, switch: ex.VarRef, amount: ex.VarRef) -> Iterator[Constraint]:
         """With both bounds, these force the result to 0 when the switch is off, and to the amount when it is on."""

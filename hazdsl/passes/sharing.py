@@ -15,7 +15,10 @@ class SharedNames:
 
     def name(self, wanted: str, scope: ex.Scope, factors: tuple[ex.Expr, ...]) -> tuple[str, ex.Scope, bool]:
         """The helper's name, its part of `scope`, and whether it has yet to be declared."""
-        scope = needed_scope(scope, *factors)
+        return self.name_over(wanted, needed_scope(scope, *factors), factors)
+
+    def name_over(self, wanted: str, scope: ex.Scope, factors: tuple[ex.Expr, ...]) -> tuple[str, ex.Scope, bool]:
+        """Like `name`, for a helper that takes all of `scope`."""
         if not free_locals(*scope) and len(bound_names(scope)) == len(scope):  # then their order is free
             order = [node.name for factor in reversed(factors) for node in factor.walk() if isinstance(node, ex.Local)]
             scope = tuple(sorted(scope, key=lambda binder: order.index(getattr(binder, "name", ""))))

@@ -76,6 +76,30 @@ def test_what_cannot_be_combined_is_refused_with_its_place(text, message):
     assert refusal.value.diagnostics[0].span.line > 0
 
 
+@pytest.mark.parametrize(("n", "best"), [(0, 2), (1, 6)])
+def test_a_product_whose_entry_exists_only_under_a_test(n, best):
+    model = hazdsl.loads(f"""
+        param n = {n}
+        leader l {{
+            var b[i in 1..n] binary; var c binary; var y in [0, 2]
+            maximize y + cases(n > 0: b[1] * y + b[1] * c * y, else: 0)
+        }}
+    """)
+    assert model.solve().objective == solve_plain(model)["objective"] == pytest.approx(best)
+
+
+@pytest.mark.parametrize("condition", ["t == 1 or b[prev(t)]", "not (t > 1 and not b[prev(t)])"])
+def test_data_on_the_left_of_a_condition_guards_the_right(condition):
+    model = hazdsl.loads(f"""
+        leader l {{
+            var b[t in 1..2] binary; var y[t in 1..2] in [0, 5]
+            [t in 1..2]: {condition} => y[t] <= t
+            maximize y[1] + y[2] + 4 * b[1]
+        }}
+    """)
+    assert model.solve().objective == pytest.approx(1 + 2 + 4)
+
+
 def test_a_name_does_not_clash_with_what_the_script_adds():
     model = hazdsl.loads("""
         optimistic leader l { var x in [0, 1]; single_level: x <= 1; maximize best_answers }
