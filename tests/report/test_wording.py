@@ -80,18 +80,17 @@ def test_the_largest_cause_follows_the_heading(city):
 
 
 @pytest.mark.parametrize(
-    ("label", "names"),
+    ("labels", "names"),
     [
-        ("open at night", ["closures", "closures at night"]),
-        ("usable at night", ["closures", "closures by late"]),
-        ("open", ["closures by open", "closures by late"]),
+        ({"late": "open at night"}, ["closures", 'closures by "open at night"']),
+        ({}, ["closures by `open`", "closures by `late`"]),
     ],
 )
-def test_several_kinds_of_closure_are_told_apart_by_their_labels(city, label, names):
+def test_several_kinds_of_closure_are_told_apart_by_their_labels(city, labels, names):
     data = copy.deepcopy(city.data)
     closures, _ = data["effects"]["parts"]
     data["effects"]["parts"] = [closures, closures | {"variable": "late"}]
-    data["labels"]["late"] = label
+    data["labels"] |= labels
     assert [part.name for part in Headline(data).parts] == names
 
 

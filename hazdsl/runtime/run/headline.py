@@ -158,15 +158,12 @@ class Headline:
         return found
 
     def _names_of_closures(self, variables: list[str]) -> dict[str, str]:
-        """Among several kinds, those of a variable labelled "open at night" are "closures at night"."""
-        if len(variables) == 1:
-            return {variables[0]: "closures"}
-        names = {}
-        for variable in variables:
-            first_word, *others = self.label(variable).text.split(" ")
-            names[variable] = " ".join(["closures", *others]) if first_word == "open" else f"closures by {variable}"
-        if len(set(names.values())) < len(names):
-            return {variable: f"closures by {variable}" for variable in variables}
+        """Several kinds are told apart by their labels. Only one can do without a label or a name."""
+        unlabelled = [variable for variable in variables if variable not in self.labels]
+        names = {variable: f"closures by {self.rules([variable])}" for variable in variables}
+        for plain in (variables, unlabelled):
+            if len(plain) == 1:
+                names[plain[0]] = "closures"
         return names
 
     @property
