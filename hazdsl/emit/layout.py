@@ -25,7 +25,7 @@ def _wrap(line: str, is_bracketed: bool = False) -> list[str]:
             opened, depth = token.end() if not depth else opened, depth + 1
         elif token[0] in ")]}":
             depth -= 1
-            if not depth:
+            if not depth and token.start() > opened:
                 groups.append((opened, token.start()))
         elif not depth:
             joints.append(token)

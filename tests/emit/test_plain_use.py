@@ -39,6 +39,13 @@ def test_it_is_short_and_needs_little(name):
     assert "Weibull" not in source and "LinearProgram" not in source
 
 
+def test_a_long_path_to_the_data_adds_no_line(tmp_path):
+    (folder := tmp_path / ("deep" * 30)).mkdir()
+    DIAMOND.write(folder / "town")
+    far = hazdsl.loads('extends "mcv"\ndata "town"', folder=folder)
+    assert len(plain_source(far).splitlines()) == len(plain_source(hazdsl.load("mcv")).splitlines())
+
+
 def test_a_model_without_followers_gets_none_of_their_code():
     source = plain_source(hazdsl.loads("leader a { var x >= 1; minimize x }"))
     assert [word for word in ("networkx", "surcharge", "csv", "Route") if word in source] == []
