@@ -30,7 +30,7 @@ class Sources:
             if os.path.exists(self.folder):
                 raise mistake(f"`{folder}` is a file, not a data folder", hint="give the folder that holds it")
             near = did_you_mean(self.folder.name, names_in_folder(self.folder.parent))
-            raise mistake(f"the data folder `{folder}` does not exist", hint=near)
+            raise mistake(f"the data folder `{folder}` does not exist", hint=near or "name the right one with --data")
 
     def warn(self, message: str, span: Span, hint: str = "") -> None:
         warning = Diagnostic(message, span, hint, "warning")

@@ -53,6 +53,8 @@ def listed(name: str, keys: list[Any], sizes: list[int], values: list[Any]) -> E
             if len(row) != size:
                 raise ValueError(f"`{name}` needs {size} values in this list, not {len(row)}")
         values = [value for row in values for value in row]
+    if len(keys) != len(values):
+        raise ValueError(f"`{name}` has {len(keys)} entries, but its list has {len(values)} values")
     return Entries(name, zip(keys, values, strict=True))
 
 
