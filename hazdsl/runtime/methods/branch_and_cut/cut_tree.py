@@ -19,10 +19,11 @@ from hazdsl.runtime.methods.branch_and_cut.intersection import Cone
 from hazdsl.runtime.methods.branch_and_cut.objector import Objector
 from hazdsl.runtime.methods.branch_and_cut.packing import Packer, find_allowance, opposed_by
 from hazdsl.runtime.methods.branch_and_cut.tree import Tree
+from hazdsl.runtime.methods.general.decisions import deciding_columns
 from hazdsl.runtime.methods.search import Search
 from hazdsl.runtime.numerics import Floats, Ints, sum_by_group
 from hazdsl.runtime.problem.polynomials import is_integer
-from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem
+from hazdsl.runtime.problem.problem import OBJECTIVE_ROW, Problem
 from hazdsl.runtime.problem.verify import Plan
 from hazdsl.runtime.solvers.polynomial import PolynomialProgram
 from hazdsl.runtime.solvers.steps import step_of
@@ -32,14 +33,6 @@ CUTS_AT_THE_ROOT = 50
 MOST_CHILDREN = 6
 NODES_TO_A_ROUNDING = 10
 MOST_PRICED = 1_000  # plans that are remembered
-
-
-def deciding_columns(problem: Problem) -> Ints:
-    """The leader's columns from which the verifier works out all the others."""
-    deciding = (problem.owner == LEADER) & ~problem.settled & (problem.lower < problem.upper)
-    for rule in problem.coverages:
-        deciding[rule.covered] = deciding[rule.factor] = False
-    return np.flatnonzero(deciding)
 
 
 @dataclass(frozen=True)

@@ -9,33 +9,31 @@ import time
 import numpy as np
 
 from hazdsl.runtime.diagnostics import mistake
-from hazdsl.runtime.methods.branch_and_cut.cut_tree import CutTree, deciding_columns
+from hazdsl.runtime.methods.branch_and_cut.cut_tree import CutTree
 from hazdsl.runtime.methods.branch_and_cut.formulation import Formulation
 from hazdsl.runtime.methods.branch_and_cut.linear_followers import is_linear
+from hazdsl.runtime.methods.branch_and_cut.magnitudes import are_numbers_tame, check_range, linear_constraints
 from hazdsl.runtime.methods.branch_and_cut.pair_tree import PairTree
 from hazdsl.runtime.methods.branch_and_cut.tree import Tree
 from hazdsl.runtime.methods.branch_and_cut.unimodular import is_unimodular
+from hazdsl.runtime.methods.general.decisions import deciding_columns
 from hazdsl.runtime.methods.general.method import Duality
 from hazdsl.runtime.methods.method import Method, NotApplicable, Task
 from hazdsl.runtime.methods.search import Search
-from hazdsl.runtime.numerics import ABSENT, Flags
+from hazdsl.runtime.numerics import ABSENT
 from hazdsl.runtime.problem.expansion import with_route_columns
 from hazdsl.runtime.problem.obvious import obvious_decisions
-from hazdsl.runtime.problem.polynomials import curvature, has_one_answer, is_integer, row_polynomial
-from hazdsl.runtime.problem.problem import LEADER, OBJECTIVE_ROW, Problem
+from hazdsl.runtime.problem.polynomials import curvature, has_one_answer, is_integer
+from hazdsl.runtime.problem.problem import LEADER
 from hazdsl.runtime.problem.sizes import RowSizes
-from hazdsl.runtime.problem.structure import linear_rows
-from hazdsl.runtime.solvers.milp import Milp
-from hazdsl.runtime.solvers.polynomial import PolynomialProgram
 from hazdsl.runtime.solvers.propagation import implied_bounds
-from hazdsl.runtime.solvers.scaling import NumbersTooWide, widest_span
-from hazdsl.runtime.solvers.scip_tree import OWN_SOLVERS, WIDEST_BOUNDS, WIDEST_OBJECTIVE, WIDEST_ROW, is_tame
+from hazdsl.runtime.solvers.scaling import NumbersTooWide
+from hazdsl.runtime.solvers.scip_tree import OWN_SOLVERS
 from hazdsl.runtime.solvers.solver import solve_reliably
 from hazdsl.runtime.solvers.stopping import stopping_when
 
 MOST_TO_CONFIRM, MOST_TO_DECIDE = 200, 20_000  # decisions that are priced one by one
 LEAST_SECONDS_TO_CONFIRM, MOST_SECONDS_TO_CONFIRM = 2.0, 5.0
-EXTREME = 1e50
 LEAST_PAIRS = 20  # with fewer, the general search is as quick
 
 
@@ -47,7 +45,7 @@ class BranchAndCut(Method):
 
     def __init__(self, task: Task) -> None:
         self.problem = problem = with_route_columns(task.problem)
-        _check_range(problem)
+        check_range(problem)
         for number in range(len(problem.followers)):
             curvature(problem, number)
         deciding = deciding_columns(problem)
@@ -72,7 +70,7 @@ class BranchAndCut(Method):
             for decision in obvious_decisions(self.problem):
                 if search.best is None and not search.finished:
                     search.offer(decision)
-            is_trusted = _are_numbers_tame(self.problem)
+            is_trusted = are_numbers_tame(self.problem)
             if is_trusted or not _price_every_decision(search, MOST_TO_CONFIRM):
                 self._search(search, is_trusted)
 
@@ -117,7 +115,7 @@ class BranchAndCut(Method):
 
     def _confirm_infeasible(self, search: Search, seconds_taken: float) -> None:
         with search.statistics.timed("second solve"):
-            if solve_reliably(linear_rows(self.problem, _constraints(self.problem))).status == "infeasible":
+            if solve_reliably(linear_constraints(self.problem)).status == "infeasible":
                 return
         is_settled = _price_every_decision(search, MOST_TO_CONFIRM) or self._search_again(search, seconds_taken)
         if not is_settled and search.best is None:
@@ -140,7 +138,7 @@ class Complementarity(Method):
         pairs = (problem.row_owner != LEADER).sum() + (problem.owner != LEADER).sum()
         if problem.integer[seen[seen != ABSENT]].all() or pairs < LEAST_PAIRS:
             raise NotApplicable("the followers are small, or see no continuous variable")
-        if RowSizes(problem).are_wide or not _are_numbers_tame(problem):
+        if RowSizes(problem).are_wide or not are_numbers_tame(problem):
             raise NotApplicable("the numbers of a row are of very different sizes")
 
     def solve(self, search: Search) -> None:
@@ -152,49 +150,10 @@ class Complementarity(Method):
         Duality(self.task).solve(search)
 
 
-def _check_range(problem: Problem) -> None:
-    """Products of such numbers overflow."""
-    sizes, message = np.abs(problem.terms.coef), "holds a number too large or too small to solve with"
-    for row in problem.terms.row[(sizes > EXTREME) | (sizes < 1 / EXTREME)][:1].tolist():
-        raise mistake(f"`{problem.row_label(row)}` {message}", problem.family_of_row(row).span, "change its units")
-    ends = np.abs([problem.lower, problem.upper])
-    is_extreme = (np.isfinite(ends) & (ends > EXTREME)) | ((ends > 0) & (ends < 1 / EXTREME))
-    for column in np.flatnonzero(is_extreme.any(axis=0))[:1].tolist():
-        family = problem.family_of_column(column)
-        raise mistake(f"a bound of `{family.name}` {message}", family.span, "change its units, or leave it out")
-
-
-def _are_numbers_tame(problem: Problem) -> bool:
-    return _are_rows_tame(problem) or (not is_linear(problem) and _are_products_tame(problem))
-
-
-def _are_products_tame(problem: Problem) -> bool:
-    """A product of continuous variables has a unit of its own, as it will in SCIP."""
-    program = PolynomialProgram(Milp())
-    program.milp.add_columns(len(problem.lower), problem.lower, problem.upper, problem.integer)
-    for row in range(1, len(problem.equality)):
-        program.add_row(row_polynomial(problem, row))
-    program.minimize(row_polynomial(problem, OBJECTIVE_ROW))
-    return is_tame(program.milp)
-
-
-def _are_rows_tame(problem: Problem) -> bool:
-    spans = RowSizes(problem).scaled_spans
-    if spans[OBJECTIVE_ROW] >= WIDEST_OBJECTIVE or np.delete(spans, OBJECTIVE_ROW).max(initial=1.0) >= WIDEST_ROW:
-        return False
-    return widest_span(linear_rows(problem, _constraints(problem)), with_costs=False) < WIDEST_BOUNDS
-
-
-def _constraints(problem: Problem) -> Flags:
-    chosen = np.ones(len(problem.equality), bool)
-    chosen[[OBJECTIVE_ROW, *(follower.objective for follower in problem.followers)]] = False
-    return chosen
-
-
 def _price_every_decision(search: Search, most: int) -> bool:
     """A search that rests on the verifier alone. False if there are too many decisions, or it fails on one."""
     problem, deciding = search.problem, deciding_columns(search.problem)
-    lower, upper = implied_bounds(linear_rows(problem, _constraints(problem)))
+    lower, upper = implied_bounds(linear_constraints(problem))
     counts = np.maximum(upper[deciding] - lower[deciding] + 1, 0.0)
     if not (problem.integer[deciding].all() and np.isfinite(counts).all() and math.prod(counts.tolist()) <= most):
         return False

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 
+from hazdsl.runtime.methods.general.network_matrices import Line, has_two_sides
 from hazdsl.runtime.problem.polynomials import row_polynomial
 from hazdsl.runtime.problem.problem import Follower, Problem
-
-Line = list[tuple[int, float]]  # of a matrix: the places of its entries, with their signs
 
 
 def is_unimodular(problem: Problem, follower: Follower) -> bool:
@@ -33,20 +31,4 @@ def is_unimodular(problem: Problem, follower: Follower) -> bool:
             rows.append(entries)
             for column, coef in entries:
                 columns[column].append((row, coef))
-    return _has_two_sides(columns.values()) or _has_two_sides(rows)
-
-
-def _has_two_sides(lines: Iterable[Line]) -> bool:
-    """The test of Heller and Tompkins: two entries of a line lie on opposite sides just if their signs are alike."""
-    from networkx.utils import UnionFind
-
-    together, places = UnionFind(), set()
-    for line in lines:
-        if len(line) > 2:
-            return False
-        if len(line) == 2:
-            (first, sign), (second, other_sign) = line
-            places.add(first)
-            for side in (1, -1):
-                together.union((first, side), (second, -side if sign == other_sign else side))
-    return all(together[place, 1] != together[place, -1] for place in places)
+    return has_two_sides(columns.values()) or has_two_sides(rows)

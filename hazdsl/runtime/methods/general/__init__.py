@@ -1,1 +1,1 @@
-"""The exact search that works for every model."""
+"""The exact search for any model with a linear single-level form, and the second solve that checks other methods."""

@@ -1,4 +1,4 @@
-"""The exact search for any model: solve the MILP, then cut or branch on what its solution still gets wrong."""
+"""The general search: solve the MILP, then cut or branch on what its solution still gets wrong."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hazdsl.runtime.methods.general.answer_copies import AnswerCopies
+from hazdsl.runtime.methods.general.decisions import deciding_columns
 from hazdsl.runtime.methods.general.disjunctions import Condition, Disjunction, add_as_rows, possible_conditions
 from hazdsl.runtime.methods.general.node_solvers import Listener, NodeSolver
 from hazdsl.runtime.methods.general.objections import Objector
@@ -18,7 +19,7 @@ from hazdsl.runtime.methods.general.single_level import SingleLevel
 from hazdsl.runtime.methods.general.strict import CLOSURE, NO_DEPTH, Margin, deepest, margins_for, with_conditions
 from hazdsl.runtime.methods.search import Search
 from hazdsl.runtime.numerics import Floats
-from hazdsl.runtime.problem.problem import LEADER, Problem
+from hazdsl.runtime.problem.problem import LEADER
 from hazdsl.runtime.problem.verify import Plan
 from hazdsl.runtime.solvers.big_m import leaks
 from hazdsl.runtime.solvers.milp import Milp, MilpSolution
@@ -26,6 +27,7 @@ from hazdsl.runtime.solvers.solver import solve_reliably
 from hazdsl.runtime.solvers.stopping import stopping_when
 
 MOST_NO_GOOD_CUTS = 50
+MOST_PRICED = 100  # plans that are remembered
 MOST_RETRIES = 50  # of a branch whose interior keeps giving plans that are only a little better
 NEAR_ALONG_RAY = 1.0, 1e3
 FAR_ALONG_RAY = 1.0, 1e3, 1e6, 1e9, 1e12, 1e15, 1e18, 1e21
@@ -61,14 +63,6 @@ def solve_by_branching(single: SingleLevel, search: Search, solver: NodeSolver) 
     with stopping_when(lambda: search.seconds_left <= 0):
         _BranchingSearch(single, search, solver).run()
     return search.unbounded or search.closes(search.bound) or not (solver.is_spent() or search.finished)
-
-
-def _deciding_columns(problem: Problem) -> set[int] | None:
-    """The columns from which the verifier works out all the others, if they are whole."""
-    deciding = (problem.owner == LEADER) & ~problem.settled & (problem.lower < problem.upper)
-    for rule in problem.coverages:
-        deciding[rule.covered] = deciding[rule.factor] = False
-    return set(np.flatnonzero(deciding).tolist()) if problem.integer[deciding].all() else None
 
 
 class _BranchingSearch:
@@ -110,7 +104,9 @@ class _BranchingSearch:
         values = solution[self.single.columns]
         key = values[self.problem.owner == LEADER].tobytes()
         if key not in self.priced:
-            self.priced = dict(list(self.priced.items())[-100:]) | {key: self.search.offer(values)}
+            if len(self.priced) > MOST_PRICED:
+                del self.priced[next(iter(self.priced))]
+            self.priced[key] = self.search.offer(values)
         return self.priced[key]
 
     def _restricted(self, branch: Branch, margin: Margin = CLOSURE) -> Milp:
@@ -227,11 +223,12 @@ class _BranchingSearch:
 
     def _exclude_or_leave(self, branch: Branch, values: Floats) -> None:
         """The last resort. A decision in whole numbers that the verifier has priced need not be seen again."""
-        columns = _deciding_columns(self.problem)
-        if columns is not None and self.no_good_cuts < MOST_NO_GOOD_CUTS and not self._offer(values).undecided:
+        columns = deciding_columns(self.problem)
+        is_whole = self.problem.integer[columns].all()
+        if is_whole and self.no_good_cuts < MOST_NO_GOOD_CUTS and not self._offer(values).undecided:
             self.no_good_cuts += 1
             objector = Objector(self.problem, values[self.single.columns], self.solver.noise)
-            if self._impose(branch, [self._renumbered(objector.to_values_of(columns))]):
+            if self._impose(branch, [self._renumbered(objector.to_values_of(set(columns.tolist())))]):
                 return
         self._leave(branch)
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from hazdsl.runtime.methods.general.directions import Directions
 from hazdsl.runtime.methods.general.disjunctions import Condition, Disjunction
-from hazdsl.runtime.numerics import ABSENT, FLOAT_NOISE, TIE_TOLERANCE, Floats, Ints, net_by_group, sum_by_group
+from hazdsl.runtime.methods.general.linearization import Linearization
+from hazdsl.runtime.numerics import ABSENT, FLOAT_NOISE, TIE_TOLERANCE, Floats, Ints, sum_by_group
 from hazdsl.runtime.problem.answers import Answers, LinearAnswers, NearRouteAnswers, RouteAnswers
 from hazdsl.runtime.problem.best_answers import best_value, beyond_ceiling, with_ceiling
 from hazdsl.runtime.problem.problem import Problem, Terms
@@ -34,13 +35,17 @@ class Objector:
 
     def __init__(self, problem: Problem, values: Floats, noise: float) -> None:
         self.problem, self.values, self.noise = problem, values, noise
-        self.frozen: set[int] = set()  # columns that the conditions so far take at their present values
+        self.linear = Linearization(problem, values)
 
     def to_answer(self, number: int, answers: Answers | None, row: int | None, sign: int = 1) -> Disjunction | None:
         """`row` is the leader's row for which this answer must be the worst, if any.
 
         `answers` is None if the follower has no best one.
         """
+        if isinstance(answers, RouteAnswers):
+            columns = self.problem.followers[number].columns
+            if cycle := _cycle_in(self.values[columns], answers):
+                return tuple(_unused(columns[cycle]))
         if isinstance(answers, NearRouteAnswers):
             return self._to_near_route(number, answers, row, sign)
         if isinstance(answers, RouteAnswers):
@@ -61,8 +66,8 @@ class Objector:
 
     def to_values_of(self, columns: set[int]) -> Disjunction:
         """The no-good cut: one of these whole columns changes."""
-        self.frozen = columns
-        return tuple(self._changes())
+        self.linear.frozen = columns
+        return tuple(self.linear.changes())
 
     def _to_linear_answer(self, number: int, answers: Answers | None, row: int | None, sign: int) -> Disjunction | None:
         directions = Directions(self.problem, number, self.values, self.noise)
@@ -71,7 +76,7 @@ class Objector:
         if not is_optimal and (direction := directions.cheaper()) is not None:
             length = float(np.abs(cost) @ np.abs(direction))
             no_saving = self._saves_nothing(number, direction, 0.5 * _tie_of(length))
-            return (*self._linear_blocks(number, directions, direction), *no_saving, *self._changes())
+            return (*self._linear_blocks(number, directions, direction), *no_saving, *self.linear.changes())
         if row is None or not isinstance(answers, LinearAnswers):
             return None
         weights = sign * weights_in_row(self.problem, number, row, self.values)
@@ -84,17 +89,14 @@ class Objector:
             return self._split_at_tie(saving, self._cost_of(number, np.sign(cost) * np.abs(direction)))
         costly = self._strictly(saving, length, 0.5 * least_length)
         harmless = self._harmless(number, row, sign * direction)
-        return (*self._linear_blocks(number, directions, direction), harmless, *costly, *self._changes())
+        return (*self._linear_blocks(number, directions, direction), harmless, *costly, *self.linear.changes())
 
     def _to_route(self, number: int, answers: RouteAnswers, row: int | None, sign: int) -> Disjunction | None:
-        columns = self.problem.followers[number].columns
-        answer = self.values[columns]
-        if cycle := _cycle_in(answer, answers):
-            return tuple(Condition((int(columns[arc]),), (1.0,), 0.0) for arc in cycle)
+        answer = self.values[self.problem.followers[number].columns]
         if not set(np.flatnonzero(answer).tolist()) <= set(answers.tied):
             direction = answers.some - answer
             no_saving = self._saves_nothing(number, direction, 0.999 * _tie_of(answers.length))
-            return (*self._route_blocks(number, answers, direction), *no_saving, *self._changes())
+            return (*self._route_blocks(number, answers, direction), *no_saving, *self.linear.changes())
         if row is None or (worst := self._worse_route(number, answers, row, sign)) is None:
             return None
         direction = worst - answer
@@ -104,11 +106,11 @@ class Objector:
             return self._split_at_tie(saving, length)
         costly = self._strictly(saving, answers.length, least_length)
         harmless = self._harmless(number, row, sign * direction)
-        return (*self._route_blocks(number, answers, direction), harmless, *costly, *self._changes())
+        return (*self._route_blocks(number, answers, direction), harmless, *costly, *self.linear.changes())
 
     def _split_at_tie(self, saving: Condition, length: Condition) -> Disjunction | None:
         """It cuts nothing off, but parts the decisions at which `length` makes a tie of a fixed loss from the rest."""
-        self.frozen = set()
+        self.linear.frozen = set()
         if not length.columns:
             return None
         longest = -0.99999 * saving.constant / TIE_TOLERANCE
@@ -138,14 +140,12 @@ class Objector:
         if (direction := directions.higher(weights)) is None:
             return None
         harmless = capped._harmless(number, row, sign * direction)
-        return (*capped._linear_blocks(number, directions, direction), harmless, *capped._changes())
+        return (*capped._linear_blocks(number, directions, direction), harmless, *capped.linear.changes())
 
     def _to_near_route(self, number: int, answers: NearRouteAnswers, row: int | None, sign: int) -> Disjunction | None:
         """A worse route must be closed, or beyond the share, or else be no worse."""
         columns = self.problem.followers[number].columns
         answer = self.values[columns]
-        if cycle := _cycle_in(answer, answers):
-            return tuple(Condition((int(columns[arc]),), (1.0,), 0.0) for arc in cycle)
         if sum(answers.paths.detours[arc] for arc in np.flatnonzero(answer)) > answers.paths.margin:
             return self._to_long_route(number)
         if row is None or (worst := self._worse_route(number, answers, row, sign)) is None:
@@ -157,11 +157,11 @@ class Objector:
         terms = terms[terms.row == row]
         if (terms.factors == ABSENT).all():  # then it speaks of every route that the follower may take instead
             both = joined_terms([_at(terms, columns, worst), replace(terms, coef=-terms.coef)])
-            harmless = [self._linear(both, sign * both.coef)]
+            harmless = [self.linear.of(both, sign * both.coef)]
         else:
             harmless = [*self._leaves(number), self._harmless(number, row, sign * direction)]
         closed = self._closes(number, answers, worst)
-        return (*closed, *harmless, *self._too_long(number, worst, answers.length), *self._changes())
+        return (*closed, *harmless, *self._too_long(number, worst, answers.length), *self.linear.changes())
 
     def _split_at_ceiling(self, number: int, route: Floats) -> Disjunction | None:
         """For a route that is a fixed amount beyond its ceiling, which ties only while the ceiling is huge."""
@@ -169,15 +169,15 @@ class Objector:
         twin = self.problem.followers[follower.best].columns
         best = (1 + follower.share) * self.values[twin]
         excess = _at(_at(self._beyond_ceiling(number), follower.columns, route), twin, self.values[twin])
-        room, ceiling = self._linear(excess, -excess.coef), self._cost_of(follower.best, best)
-        self.frozen = set()
+        room, ceiling = self.linear.of(excess, -excess.coef), self._cost_of(follower.best, best)
+        self.linear.frozen = set()
         least_ceiling = float(self._cost_sizes(number)[0] @ best)
         return self._split_at_tie(room, ceiling) if _is_fixed_loss(room, least_ceiling) else None
 
     def _leaves(self, number: int) -> list[Condition]:
         """The conditions that say that a route is another one than now."""
         columns = self.problem.followers[number].columns
-        return [Condition((column,), (1.0,), 0.0) for column in columns[self.values[columns] > 0.5].tolist()]
+        return _unused(columns[self.values[columns] > 0.5])
 
     def _to_long_route(self, number: int) -> Disjunction | None:
         """Only the solver's tolerance lets one pass, or a twin that is not optimal yet and has its own objection."""
@@ -190,12 +190,12 @@ class Objector:
             held = beyond_ceiling(self.problem, number, sign)
             for columns in (follower.columns, self.problem.followers[follower.best].columns):
                 held = _at(held, columns, self.values[columns])
-            either.append(self._linear(held, held.coef))
+            either.append(self.linear.of(held, held.coef))
         return (
             *self._leaves(number),
             *self._leaves(follower.best),
             *(c for c in either if c.columns),
-            *self._changes(),
+            *self.linear.changes(),
         )
 
     def _too_long(self, number: int, route: Floats, best: float) -> list[Condition]:
@@ -205,10 +205,10 @@ class Objector:
         amounts = excess.amounts(self.values)
         has_fixed_costs = (excess.factors[excess.variable != ABSENT] == ABSENT).all()
         if has_fixed_costs and amounts.sum() < -CLEARLY_WITHIN * np.abs(amounts).sum():
-            return [self._linear(excess, -excess.coef)]
+            return [self.linear.of(excess, -excess.coef)]
         excess = _at(excess, twin, self.values[twin])
         least_length = float(self._cost_sizes(number)[0] @ self.values[twin])
-        strict = self._strictly(self._linear(excess, -excess.coef), best * (1 + follower.share), least_length)
+        strict = self._strictly(self.linear.of(excess, -excess.coef), best * (1 + follower.share), least_length)
         return [*self._leaves(follower.best), *strict]
 
     def _costs(self, number: int) -> Terms:
@@ -216,7 +216,7 @@ class Objector:
         return terms[(terms.row == self.problem.followers[number].objective) & (terms.variable != ABSENT)]
 
     def _cost_of(self, number: int, direction: Floats) -> Condition:
-        return self._along(self._costs(number), number, direction)
+        return self.linear.along(self._costs(number), number, direction)
 
     def _cost_sizes(self, number: int) -> tuple[Floats, Floats]:
         """The least and the greatest size that each of the follower's costs can have."""
@@ -227,7 +227,7 @@ class Objector:
 
     def _harmless(self, number: int, row: int, direction: Floats) -> Condition:
         terms = self.problem.coupling_terms[number]
-        return self._along(terms[terms.row == row], number, direction)
+        return self.linear.along(terms[terms.row == row], number, direction)
 
     def _saves_nothing(self, number: int, direction: Floats, tie: float) -> list[Condition]:
         """A tie that is only a hair of a continuous decision is left out, so that plans keep their round values."""
@@ -266,8 +266,7 @@ class Objector:
     def _route_blocks(self, number: int, answers: Answers, direction: Floats) -> list[Condition]:
         follower = self.problem.followers[number]
         held = follower.columns[self._held_arcs(number, direction) > 0.5]
-        blocks = [Condition((column,), (1.0,), 0.0) for column in held.tolist()]
-        return blocks + self._closes(number, answers, direction)
+        return _unused(held) + self._closes(number, answers, direction)
 
     def _closes(self, number: int, answers: Answers, direction: Floats) -> list[Condition]:
         follower, blocks = self.problem.followers[number], []
@@ -275,63 +274,27 @@ class Objector:
         for row in follower.rows[rows[direction[arcs] > 0]]:
             gate = self.problem.row_terms(row)
             gate = gate[gate.variable == ABSENT]
-            blocks.append(self._linear(gate, -gate.coef))
+            blocks.append(self.linear.of(gate, -gate.coef))
         return blocks
 
     def _linear_blocks(self, number: int, directions: Directions, direction: Floats) -> list[Condition]:
         program, terms = directions.program, self.problem.follower_terms[number]
         follower, (rows, variables, coefs) = program.follower, program.entries
         moved = np.isin(terms.variable, follower.columns[direction != 0]) & (terms.row != follower.objective)
-        self.frozen |= set(terms.factors[moved].ravel().tolist())
+        self.linear.frozen |= set(terms.factors[moved].ravel().tolist())
         change = sum_by_group(rows, coefs * direction[variables], len(follower.rows), noise=10 * FLOAT_NOISE)
         blocks = []
         for row in follower.rows[(change > 0) & ~directions.tight]:
             tight = self.problem.row_terms(row)
-            blocks.append(self._linear(tight, -tight.coef))
+            blocks.append(self.linear.of(tight, -tight.coef))
         for sign, limits in ((1.0, program.upper), (-1.0, program.lower)):
             for place in np.flatnonzero((sign * direction > 0) & np.isfinite(limits)):
                 blocks.append(Condition((int(follower.columns[place]),), (-sign,), sign * float(limits[place])))
         return blocks
 
-    def _along(self, terms: Terms, number: int, direction: Floats) -> Condition:
-        """How the terms change along a direction, as a function of the leader's columns."""
-        terms = terms[terms.variable != ABSENT]
-        steps = direction[np.searchsorted(self.problem.followers[number].columns, terms.variable)]
-        terms, steps = terms[steps != 0], steps[steps != 0]
-        return self._linear(replace(terms, variable=np.full(len(steps), ABSENT)), terms.coef * steps)
 
-    def _linear(self, terms: Terms, coefs: Floats) -> Condition:
-        """Each term keeps one column, a continuous one if it has any. Its other factors are frozen."""
-        derived = {column for rule in self.problem.coverages for column in rule.factor.tolist()}
-        kept, weights = [], []
-        for coef, factors, variable in zip(
-            coefs.tolist(), terms.factors.tolist(), terms.variable.tolist(), strict=True
-        ):
-            columns = sorted(
-                (c for c in factors if c != ABSENT), key=lambda c: (not self.problem.integer[c], c not in derived)
-            )
-            if variable != ABSENT:
-                columns.append(variable)
-            self.frozen.update(columns[:-1])
-            kept.append(columns[-1] if columns else ABSENT)
-            weights.append(coef * float(self.values[columns[:-1]].prod()))
-        distinct, places = np.unique(np.array(kept, np.int64), return_inverse=True)
-        totals = net_by_group(places, np.array(weights, float), len(distinct), 10 * FLOAT_NOISE)
-        used = (distinct != ABSENT) & (totals != 0)
-        return Condition(
-            tuple(distinct[used].tolist()), tuple(totals[used].tolist()), float(totals[distinct == ABSENT].sum())
-        )
-
-    def _changes(self) -> list[Condition]:
-        """The conditions that say that a frozen column differs. A coverage factor differs only if a site does."""
-        frozen, self.frozen = self.frozen - {ABSENT}, set()
-        for rule in self.problem.coverages:
-            elements = np.flatnonzero(np.isin(rule.factor, list(frozen)))
-            frozen -= set(rule.factor.tolist())
-            frozen |= set(rule.pair_site[np.isin(rule.pair_element, elements)].tolist())
-        return [
-            Condition((c,), (sign,), 1 - sign * float(self.values[c])) for c in sorted(frozen) for sign in (1.0, -1.0)
-        ]
+def _unused(arcs: Ints) -> list[Condition]:
+    return [Condition((column,), (1.0,), 0.0) for column in arcs.tolist()]
 
 
 def _at(terms: Terms, columns: Ints, answer: Floats) -> Terms:
@@ -352,11 +315,11 @@ def _tie_of(length: float) -> float:
 
 
 def _cycle_in(flow: Floats, answers: RouteAnswers) -> list[int]:
+    if (flow == answers.some).all():
+        return []
     import networkx
 
     graph, used = answers.trip.graph, np.flatnonzero(flow > 0.5).tolist()
-    if (flow == answers.some).all():
-        return []
     try:
         cycle = networkx.find_cycle(
             networkx.MultiDiGraph([(graph.tail[arc], graph.head[arc], arc, {}) for arc in used])

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from hazdsl.runtime.diagnostics import mistake
+from hazdsl.runtime.methods.general.network_matrices import Line, has_two_sides
 from hazdsl.runtime.methods.general.single_level import Product, SingleLevel
 from hazdsl.runtime.numerics import ABSENT, Floats
 from hazdsl.runtime.problem.problem import Problem
@@ -35,26 +36,14 @@ def network_dual_bound(problem: Problem, number: int) -> float:
     rows, columns, coefs, _, _ = matrix.matrix()
     if (np.abs(coefs) != 1).any():
         return math.inf
-    meetings: dict[int, list[tuple[int, float]]] = {}
+    meetings: dict[int, Line] = {}
     shared = np.bincount(rows, minlength=1)[rows] > 1  # a row with one entry is only a bound
     for row, column, coef in zip(rows[shared].tolist(), columns[shared].tolist(), coefs[shared].tolist(), strict=True):
         meetings.setdefault(column, []).append((row, coef))
-    if any(len(found) > 2 for found in meetings.values()) or not _signs_can_oppose(meetings):
+    if not has_two_sides(meetings.values()):
         return math.inf
     low, high = costs.ranges(problem.lower, problem.upper)
     return float(np.maximum(-low, high).sum())
-
-
-def _signs_can_oppose(meetings: dict[int, list[tuple[int, float]]]) -> bool:
-    """Whether some rows can be negated so that each column with two entries has one of either sign."""
-    import networkx
-
-    graph = networkx.Graph()
-    for column, found in meetings.items():
-        if len(found) == 2:
-            (first, a), (second, b) = found
-            networkx.add_path(graph, [first, second] if a == b else [first, ("via", column), second])
-    return bool(networkx.is_bipartite(graph))
 
 
 def use_proved_bounds(single: SingleLevel, problem: Problem, with_big_m: bool = True) -> None:
