@@ -8,6 +8,8 @@ import pytest
 from hazdsl.runtime.methods.routing import coverage, rows
 from hazdsl.runtime.methods.routing.coverage import Coverage
 from hazdsl.runtime.methods.routing.rows import Rows
+from hazdsl.runtime.problem import copies
+from hazdsl.runtime.problem.terms import Terms
 from hazdsl.runtime.values.reach import Service
 
 
@@ -16,6 +18,7 @@ def marks(request, monkeypatch):
     if request.param == "colliding marks":
         for module in (rows, coverage):
             monkeypatch.setattr(module, "scrambled", lambda numbers, salt: np.zeros(len(numbers), np.uint64))
+        monkeypatch.setattr(copies, "_mixed", np.zeros_like)
 
 
 def test_only_equal_rows_are_dropped():
@@ -34,6 +37,17 @@ def test_only_equal_rows_are_dropped():
     stated = Rows(*map(np.array, (*zip(*triplets, strict=True), limits, equalities)))
     kept = stated.without_copies(first=1)
     assert [(kept.entries(k), kept.limit[k], kept.equality[k]) for k in range(len(kept))] == [original] * 2 + others
+
+
+def test_only_a_row_with_the_same_terms_loses_them():
+    original = [(1.0, 0, 5), (2.0, 1, 5)]  # coefficient, variable and factor
+    stated = [original, [(1.0, 0, 5), (3.0, 1, 5)], [(1.0, 0, 5), (2.0, 2, 5)], [(1.0, 0, 5), (2.0, 1, 6)]]
+    stated += [original[:1], [], original]
+    row, coef, variable, factor = map(
+        np.array, zip(*[(k, *t) for k, own in enumerate(stated) for t in own], strict=True)
+    )
+    terms = Terms(row=row, coef=coef, variable=variable, factors=factor[:, None])
+    assert copies.without_repeated_rows(terms, len(stated)).row.tolist() == [0, 0, 1, 1, 2, 2, 3, 3, 4]
 
 
 def test_only_elements_that_are_served_alike_stand_for_one_another():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hazdsl.runtime.numerics import Floats
+from hazdsl.runtime.numerics import Flags, Floats, Ints
 from hazdsl.runtime.problem.terms import Terms
 
 
@@ -28,6 +28,22 @@ def without_repeated_rows(terms: Terms, height: int) -> Terms:
     for factor in terms.factors.T:
         bits = _mixed(bits + factor.astype(np.uint64))
     np.add.at(marks, terms.row, bits)
-    is_first = np.zeros(height, bool)
-    is_first[np.unique(marks, return_index=True)[1]] = True
-    return terms[is_first[terms.row]]
+    _, earliest, group = np.unique(marks, return_index=True, return_inverse=True)
+    originals = earliest[group]
+    is_copy = originals != np.arange(height)
+    is_copy &= _equal_to(terms[np.lexsort((bits, terms.row))], originals)  # equal marks are no proof
+    return terms[~is_copy[terms.row]]
+
+
+def _equal_to(ordered: Terms, others: Ints) -> Flags:
+    """For each row r, whether it has the terms of row `others[r]`, in the same order."""
+    starts = np.searchsorted(ordered.row, np.arange(len(others) + 1))
+    sizes = np.diff(starts)
+    same = sizes == sizes[others]
+    places = np.flatnonzero(same[ordered.row])
+    own, theirs = ordered[places], ordered[places + (starts[others] - starts[:-1])[ordered.row[places]]]
+    differs = (
+        (own.coef != theirs.coef) | (own.variable != theirs.variable) | (own.factors != theirs.factors).any(axis=1)
+    )
+    same[own.row[differs]] = False
+    return same
