@@ -81,9 +81,9 @@ class SingleCoverage:
     @staticmethod
     def of(problem: Problem) -> SingleCoverage | None:
         """None if no rule needs several sites. A method and the last touches share it. Raises NotApplicable."""
-        if problem.has_backup and "single_coverage" not in vars(problem):
-            vars(problem)["single_coverage"] = SingleCoverage(problem)
-        return vars(problem).get("single_coverage")
+        if problem.has_backup and SingleCoverage not in problem.derived:
+            problem.derived[SingleCoverage] = SingleCoverage(problem)
+        return problem.derived.get(SingleCoverage)
 
     def _restated(self, rule: CoverageRule) -> CoverageRule:
         levels = _levels_of(rule)

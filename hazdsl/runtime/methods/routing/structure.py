@@ -66,9 +66,9 @@ class RoutingModel:
     @staticmethod
     def of(problem: Problem) -> RoutingModel:
         """The one model that a method and the last touches to its plan share. Raises NotApplicable."""
-        if "routing_model" not in vars(problem):
-            vars(problem)["routing_model"] = RoutingModel(problem)
-        return vars(problem)["routing_model"]
+        if RoutingModel not in problem.derived:
+            problem.derived[RoutingModel] = RoutingModel(problem)
+        return problem.derived[RoutingModel]
 
     def _turn_on_needless_switches(self) -> None:
         if len(self.graphs) == 1 and len(self.switches) >= SHRUNK_FROM_SWITCHES:

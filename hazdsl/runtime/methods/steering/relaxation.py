@@ -191,9 +191,6 @@ class RoundedSites(Heuristic):
             routes[follower] = tuple(arc for arc in main.arcs if arc < count)
         return routes
 
-    def close(self) -> None:
-        """Nothing runs beside the tree."""
-
 
 UNITS: tuple[type[Plugin], ...] = (
     RoutePricer,
