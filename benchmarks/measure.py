@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 HAZDSL = ("-m", "hazdsl")
+LAUNCHER = str(Path(__file__).with_name("launcher.py"))
 QUICK_SECONDS = 2.0
 RESULT_FIELDS = ("status", "sense", "objective", "bound", "gap", "method", "first_plan_seconds", "seconds")
 
@@ -36,19 +36,14 @@ class Measurement:
 
 def measure(arguments: Sequence[str], program: Sequence[str] = HAZDSL) -> Measurement:
     """`program` is what Python is told to run. If it prints a JSON object, that is the result."""
-    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *program, *arguments], stdout=output, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode not in (0, 3, 4):
-            reason = errors.read().decode(errors="replace").strip()[-300:] or f"exit status {process.returncode}"
-            return Measurement(wall, megabytes, {"status": "failed", "reason": reason})
-        printed = output.read()
-    result = json.loads(printed) if printed.startswith(b"{") else {}
+    with tempfile.NamedTemporaryFile() as record:
+        command = [sys.executable, LAUNCHER, record.name, sys.executable, *program, *arguments]
+        process = subprocess.run(command, capture_output=True, check=True)
+        wall, megabytes, status = json.load(record)
+    if status not in (0, 3, 4):
+        reason = process.stderr.decode(errors="replace").strip()[-300:] or f"exit status {status}"
+        return Measurement(wall, megabytes, {"status": "failed", "reason": reason})
+    result = json.loads(process.stdout) if process.stdout.startswith(b"{") else {}
     return Measurement(wall, megabytes, {name: result[name] for name in RESULT_FIELDS if name in result})
 
 

@@ -29,3 +29,12 @@ def test_an_unknown_instance_is_refused_before_anything_runs(tmp_path):
     (tmp_path / "cases.txt").write_text("city-8-3 mcn\natlantis mcv\n")
     run = bench("--cases", tmp_path / "cases.txt")
     assert (run.returncode, run.stdout) == (2, "") and "cannot find the instance `atlantis`" in run.stderr
+
+
+def test_a_run_is_not_charged_with_the_memory_of_the_benchmark(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+    from benchmarks.measure import measure
+
+    held = b"x" * 100 * 2**20
+    idle, greedy = (measure([f"b'x' * {size}"], ["-c"]) for size in (1, len(held)))
+    assert greedy.megabytes - idle.megabytes == pytest.approx(100, abs=15)
