@@ -2,12 +2,8 @@
 
 import csv
 import json
-import sys
-from pathlib import Path
 
 import pytest
-
-sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from benchmarks.instances import Case
 from benchmarks.known import Known

@@ -9,6 +9,8 @@ import pytest
 from enumeration import least_risk
 from towns import DIAMOND
 
+from benchmarks.measure import measure
+
 
 def bench(*arguments):
     command = [sys.executable, "-m", "benchmarks.run", *map(str, arguments)]
@@ -31,10 +33,7 @@ def test_an_unknown_instance_is_refused_before_anything_runs(tmp_path):
     assert (run.returncode, run.stdout) == (2, "") and "cannot find the instance `atlantis`" in run.stderr
 
 
-def test_a_run_is_not_charged_with_the_memory_of_the_benchmark(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    from benchmarks.measure import measure
-
+def test_a_run_is_not_charged_with_the_memory_of_the_benchmark():
     held = b"x" * 100 * 2**20
     idle, greedy = (measure([f"b'x' * {size}"], ["-c"]) for size in (1, len(held)))
     assert greedy.megabytes - idle.megabytes == pytest.approx(100, abs=15)
